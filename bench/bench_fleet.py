@@ -18,11 +18,15 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from bench.samples import Sample, samples
-from gateway.api import FleetKey, FleetSettings, FleetStatus, FleetTerminal, Report, Secret, SourceContext
+from gateway.api import Report, Secret, SourceContext
 from gateway.runtime.clock import SystemClock
-from gateway.testing.fleet import NatsCluster
 from gateway.testing.harness import until
 from gateway.testing.jma_line import FakeJmaLine
+from plugins.common.fleet.keys import FleetKey
+from plugins.common.fleet.messages import FleetStatus
+from plugins.common.fleet.settings import FleetSettings
+from plugins.sources.hub.terminal_end import FleetTerminal
+from tests.fakes.fleet import NatsCluster
 
 TERMINALS = int(os.environ.get("TERMINALS", 1000))
 ROUNDS = int(os.environ.get("ROUNDS", 10))

@@ -16,12 +16,12 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from gateway.runtime.control_socket import ask
-from gateway.testing.contact_box import FakePhcD08
 from gateway.testing.harness import free_port, until
 from gateway.testing.jma_line import FakeJmaLine
 from gateway.testing.modbus import FakePlc
-from gateway.testing.patlite import FakeTower
-from gateway.testing.webhook import FakeWebhook
+from tests.fakes.contact_box import FakePhcD08
+from tests.fakes.patlite import FakeTower
+from tests.fakes.webhook import FakeWebhook
 
 MEMORY_TARGET_MIB = 100
 START_TARGET_S = 1.5

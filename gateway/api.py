@@ -19,21 +19,21 @@ from gateway.model.events import (
     OperatorActed,
     Outcome,
     Received,
+    SiteForecasts,
     Trace,
     Verdict,
 )
 from gateway.model.intensity import Intensity
-from gateway.model.measurement import METER_PRODUCT, Measurement
+from gateway.model.measurement import Measurement
 from gateway.model.observation import Observation
 from gateway.model.quake import Estimate, Estimates, Quake, SiteForecast
 from gateway.model.report import Area, Hypocentre, Mode, Report, Series, SiteValue, Station
 from gateway.model.site import AREAS, EARTH_RADIUS_KM, AreaInfo, Site, distance_km, unit_vector
-from gateway.model.text import plain_width
+from gateway.model.text import one_line, plain_width
 from gateway.model.time import JST, Clock, iso_time, jst
 from gateway.plugin.base import Context
 from gateway.plugin.forecast import Forecast
 from gateway.plugin.hookspecs import hookimpl
-from gateway.plugin.manifest import API_VERSION
 from gateway.plugin.output import (
     ChannelSettings,
     Output,
@@ -43,11 +43,13 @@ from gateway.plugin.output import (
     SwitchSettings,
 )
 from gateway.plugin.source import Source, SourceContext
+from gateway.plugin.worker import Worker
 from gateway.runtime.process import run_gateway
 from gateway.settings.base import SettingError, Settings
-from gateway.settings.fields import Address, InputFile, IntensityClass, LocalPath, Secret
+from gateway.settings.fields import Address, InputFile, IntensityClass, LocalPath, Secret, one_or_many
 from gateway.settings.table import TableRow, read_table
 from gateway.settings.text import read_text
+from gateway.settings.toml import parse_toml
 from gateway.telegrams import Bulletin, TelegramError, decode
 from gateway.wire.devices.link import DeviceLink
 from gateway.wire.devices.modbus import ModbusUnit
@@ -56,49 +58,18 @@ from gateway.wire.devices.serial_stream import SerialStream
 from gateway.wire.devices.tcp_link import TcpLink
 from gateway.wire.feeds.allow import AllowList
 from gateway.wire.feeds.datagrams import open_datagrams
-from gateway.wire.feeds.forwarder import Forwarder, ForwarderSettings
-from gateway.wire.feeds.fragments import Reassembler
 from gateway.wire.feeds.jma import JmaFrame, JmaReader, Junk
 from gateway.wire.feeds.link import Conversation, Link
-from gateway.wire.feeds.liveness import Liveness, Status, fault_status, redundant
+from gateway.wire.feeds.liveness import Liveness, Status
 from gateway.wire.feeds.supervise import LinkSettings, keep_linked
-from gateway.wire.feeds.udp.sender import UdpSender
-from gateway.wire.feeds.udp.settings import UdpLinkSettings
-from gateway.wire.feeds.udp.terminal import UdpTerminal
-from gateway.wire.fleet.hub_end import FleetHub
-from gateway.wire.fleet.keys import FleetKey
-from gateway.wire.fleet.messages import FleetOrder, FleetStatus
-from gateway.wire.fleet.settings import FleetSettings
-from gateway.wire.fleet.terminal_end import FleetTerminal
 from gateway.wire.json_message import JsonMessage
-from gateway.wire.messages.form import state_json
-from gateway.wire.messages.names import one_line, safe_name
-from gateway.wire.messages.notices import Notice, Notifier
-from gateway.wire.messages.remote import Remote
-from gateway.wire.messages.sentences import (
-    Language,
-    Words,
-    hypocentre_words,
-    intensity_words,
-    marked,
-    state_words,
-)
-from gateway.wire.messages.settings import MessageSettings
-from gateway.wire.messages.worker import Worker
-from gateway.wire.profiles.codec import WireCodec, WireMessage
-from gateway.wire.profiles.distributor import Distributor, DistributorSettings, distributor_profiles
-from gateway.wire.profiles.layout import WireProfile
-from gateway.wire.profiles.reader import WireReader
-from gateway.wire.profiles.use import ProfileUse
 from gateway.wire.service import ServiceDown, service_url
 from gateway.wire.websocket import WebSocketLink, WebSocketSettings
 
 __all__ = [
-    "API_VERSION",
     "AREAS",
     "EARTH_RADIUS_KM",
     "JST",
-    "METER_PRODUCT",
     "OFF",
     "Address",
     "Alert",
@@ -118,8 +89,6 @@ __all__ = [
     "Decided",
     "DeviceLink",
     "Discarded",
-    "Distributor",
-    "DistributorSettings",
     "Drifted",
     "EntryChanged",
     "EntryState",
@@ -127,16 +96,8 @@ __all__ = [
     "Estimates",
     "Event",
     "FaultChanged",
-    "FleetHub",
-    "FleetKey",
-    "FleetOrder",
-    "FleetSettings",
-    "FleetStatus",
-    "FleetTerminal",
     "Forecast",
     "Forecasted",
-    "Forwarder",
-    "ForwarderSettings",
     "Hypocentre",
     "InputFile",
     "Intensity",
@@ -145,19 +106,15 @@ __all__ = [
     "JmaReader",
     "JsonMessage",
     "Junk",
-    "Language",
     "Link",
     "LinkSettings",
     "Liveness",
     "LocalPath",
     "Measured",
     "Measurement",
-    "MessageSettings",
     "Missed",
     "ModbusUnit",
     "Mode",
-    "Notice",
-    "Notifier",
     "Observation",
     "Observed",
     "OperatorActed",
@@ -165,12 +122,9 @@ __all__ = [
     "Output",
     "OutputContext",
     "OutputSettings",
-    "ProfileUse",
     "Quake",
-    "Reassembler",
     "Received",
     "Refused",
-    "Remote",
     "Report",
     "Secret",
     "SerialLink",
@@ -182,6 +136,7 @@ __all__ = [
     "Settings",
     "Site",
     "SiteForecast",
+    "SiteForecasts",
     "SiteValue",
     "Source",
     "SourceContext",
@@ -192,39 +147,24 @@ __all__ = [
     "TcpLink",
     "TelegramError",
     "Trace",
-    "UdpLinkSettings",
-    "UdpSender",
-    "UdpTerminal",
     "Verdict",
     "WebSocketLink",
     "WebSocketSettings",
-    "WireCodec",
-    "WireMessage",
-    "WireProfile",
-    "WireReader",
-    "Words",
     "Worker",
     "decode",
     "distance_km",
-    "distributor_profiles",
-    "fault_status",
     "hookimpl",
-    "hypocentre_words",
-    "intensity_words",
     "iso_time",
     "jst",
     "keep_linked",
-    "marked",
     "one_line",
+    "one_or_many",
     "open_datagrams",
+    "parse_toml",
     "plain_width",
     "read_table",
     "read_text",
-    "redundant",
     "run_gateway",
-    "safe_name",
     "service_url",
-    "state_json",
-    "state_words",
     "unit_vector",
 ]

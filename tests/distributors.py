@@ -1,7 +1,7 @@
 """What the tests of ANET and REIC share."""
 
+from fakes.distributor import FakeDistributor
 from gateway.api import Received
-from gateway.testing.distributor import FakeDistributor
 from gateway.testing.source_suite import TcpFeed
 from gateway.testing.telegrams import xml_telegram
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from click.testing import CliRunner
 
+from fakes.fleet import NatsCluster
 from gateway.api import Area, Intensity
-from gateway.testing.fleet import NatsCluster
 from gateway.testing.telegrams import make_report
 from gateway_plugins.outputs.fleet.commands import fleet
 from support import program

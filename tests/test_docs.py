@@ -10,10 +10,10 @@ import tomlkit
 import trustme
 from click.testing import CliRunner
 
-from gateway.api import FleetKey
 from gateway.cli import main
 from gateway.config.tables import FileSettings
 from gateway.settings.toml import parse_toml
+from gateway_plugins.common.fleet.keys import FleetKey
 from support import ROOT
 
 PAGES = sorted(

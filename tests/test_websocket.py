@@ -7,11 +7,11 @@ from itertools import pairwise
 import pytest
 from pydantic import ValidationError
 
+from fakes.wolfx import FakeWolfx
 from feed_support import recording
 from gateway.api import JsonMessage, ServiceDown, WebSocketSettings
 from gateway.testing.harness import until
 from gateway.testing.telegrams import make_report
-from gateway.testing.wolfx import FakeWolfx
 from gateway_plugins.sources.wolfx import Wolfx
 
 

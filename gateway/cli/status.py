@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from gateway.cli.common import config_option, echo_json, echo_table, json_option, order
-from gateway.wire.messages.names import one_line
+from gateway.model.text import one_line
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""One width for the letters and digits that Japanese text has in two."""
+"""Making text plain."""
 
 import re
 import unicodedata
@@ -13,3 +13,8 @@ def plain_width(text: str) -> str:
     if text.isascii():
         return text
     return "".join([unicodedata.normalize("NFKC", piece) for piece in _PIECE.findall(text)])
+
+
+def one_line(text: str) -> str:
+    """The text with a space for each line break, control character or other that cannot be printed."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()

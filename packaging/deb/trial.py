@@ -12,8 +12,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from fakes.contact_box import FakePhcD08
 from gateway.model.report import Hypocentre
-from gateway.testing.contact_box import FakePhcD08
 from gateway.testing.harness import until
 from gateway.testing.jma_line import FakeJmaLine
 from gateway.testing.modbus import FakePlc

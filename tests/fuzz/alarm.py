@@ -15,7 +15,7 @@ from gateway.model.time import VirtualClock
 from gateway.runtime.replay import Simulation
 from gateway.telegrams import decode
 from gateway.testing.telegrams import make_report
-from gateway.wire.messages.form import state_json
+from gateway_plugins.common.messages.form import state_json
 from plant import FORECASTS, OUTPUT, SITE, START, area, near, rule
 
 _LONGEST_ALERT_S = 2 * 3600

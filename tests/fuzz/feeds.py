@@ -7,26 +7,16 @@ from contextlib import suppress
 from functools import cache
 from types import SimpleNamespace
 
+from fakes import qzss, seismometer
 from fuzz.alarm import Context, raise_alarm, reports
 from fuzz.registry import NEXT, as_text, empty_folder, messages, pieces, target, texts
 from fuzz.telegrams import as_json
-from gateway.api import (
-    FleetKey,
-    FleetOrder,
-    FleetStatus,
-    JsonMessage,
-    Measurement,
-    Mode,
-    Secret,
-    ServiceDown,
-    WebSocketSettings,
-)
+from gateway.api import JsonMessage, Measurement, Mode, Secret, ServiceDown, WebSocketSettings
 from gateway.model.time import VirtualClock
-from gateway.testing import qzss, seismometer
 from gateway.testing.telegrams import code_telegram
-from gateway.wire.fleet.envelope import Notary, read_head
-from gateway.wire.fleet.keys import _PRIVATE, _write
-from gateway.wire.fleet.messages import Down, News, Up, codecs
+from gateway_plugins.common.fleet.envelope import Notary, read_head
+from gateway_plugins.common.fleet.keys import _PRIVATE, FleetKey, _write
+from gateway_plugins.common.fleet.messages import Down, FleetOrder, FleetStatus, News, Up, codecs
 from gateway_plugins.sources.dmdata.settings import DmdataSettings
 from gateway_plugins.sources.dmdata.source import _Feed
 from gateway_plugins.sources.p2pquake.source import P2pquake

@@ -8,24 +8,16 @@ from types import SimpleNamespace
 
 from fuzz.alarm import Context, raise_alarm, reports
 from fuzz.registry import NEXT, as_text, choice, messages, pieces, target
-from gateway.api import (
-    Address,
-    JmaFrame,
-    JmaReader,
-    Junk,
-    Mode,
-    Secret,
-    SiteValue,
-    UdpSender,
-    WireCodec,
-    WireProfile,
-    WireReader,
-)
+from gateway.api import Address, JmaFrame, JmaReader, Junk, Mode, Secret, SiteValue
 from gateway.settings.toml import parse_toml
 from gateway.testing.telegrams import code_telegram
 from gateway.wire.feeds.jma import _DATA_FRAME
-from gateway.wire.feeds.udp.forecast import forecast_fields
+from gateway_plugins.common.profiles.codec import WireCodec
+from gateway_plugins.common.profiles.layout import WireProfile
+from gateway_plugins.common.profiles.reader import WireReader
+from gateway_plugins.common.udp.forecast import forecast_fields
 from gateway_plugins.outputs.fte_d04.bridge import Bridge, BridgeSettings
+from gateway_plugins.outputs.udp_sender.sender import UdpSender
 from gateway_plugins.sources.satellite.settings import SatelliteSettings
 from gateway_plugins.sources.satellite.source import Packets
 from gateway_plugins.sources.udp.settings import UdpSettings
@@ -35,7 +27,7 @@ from support import ROOT
 
 _KEY = Secret("env", "KEY", "5a" * 16)
 _PEER = Address("127.0.0.1", 9)
-_PROFILES = sorted([*ROOT.glob("plugins/*/*/profiles/*.toml"), *ROOT.glob("gateway/wire/feeds/udp/*.toml")])
+_PROFILES = sorted([*ROOT.glob("plugins/*/*/profiles/*.toml"), *ROOT.glob("plugins/common/udp/*.toml")])
 
 
 def _telegram():

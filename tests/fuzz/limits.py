@@ -10,12 +10,12 @@ from contextlib import AsyncExitStack, suppress
 
 import aiohttp
 
+from fakes.satellite import _packet
 from fuzz.subject import MEMORY_MB, PORTS, URL, subject
 from fuzz.telegrams import zipped
 from gateway.api import Area, JmaFrame, Mode
 from gateway.runtime.control_socket import ask
 from gateway.testing.harness import until
-from gateway.testing.satellite import _packet
 from gateway.testing.telegrams import code_telegram, make_report, xml_telegram
 
 _WITHIN_S = 90

@@ -17,8 +17,8 @@ from gateway.config.edit_versions import ConfigFile
 from gateway.journal import state
 from gateway.runtime.replay import Simulation
 from gateway.upkeep.restore import restore
-from gateway.wire.fleet.keys import public_text
-from gateway.wire.messages.form import state_json
+from gateway_plugins.common.fleet.keys import public_text
+from gateway_plugins.common.messages.form import state_json
 from gateway_plugins.outputs.fleet.roster import read_roster
 from gateway_web.access import store as access
 from gateway_web.popup.register import Register

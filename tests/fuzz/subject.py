@@ -11,11 +11,11 @@ from pathlib import Path
 
 import aiohttp
 
+from fakes.wolfx import FakeWolfx
 from gateway.api import JmaFrame
 from gateway.testing.harness import until
 from gateway.testing.modbus import FakePlc
 from gateway.testing.telegrams import make_report, xml_telegram
-from gateway.testing.wolfx import FakeWolfx
 from plant import FORECASTS, SITE, area
 from process import Process, gateway_process
 

@@ -18,14 +18,14 @@ from fuzz.registry import as_text, choice, saved, target, texts
 from fuzz.telegrams import zipped
 from gateway.alarm.hours import Hours
 from gateway.analysis.files import read_files
-from gateway.api import Address, AllowList, FleetKey, Intensity, iso_time, service_url
+from gateway.api import Address, AllowList, Intensity, iso_time, service_url
 from gateway.cli.common import Time
 from gateway.config.edit import value_at, with_value
 from gateway.config.load import load_config
 from gateway.config.model import ConfigError
 from gateway.config.site_list import read_site_lists
 from gateway.settings.toml import parse_toml, standard_toml
-from gateway.wire.fleet.keys import public_text
+from gateway_plugins.common.fleet.keys import FleetKey, public_text
 from gateway_plugins.forecast.plum.stations import read_stations
 from gateway_plugins.outputs.fte_d04.properties import PREFIX, read_properties
 from gateway_plugins.outputs.fte_d04.rules import box_toml

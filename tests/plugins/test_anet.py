@@ -7,8 +7,8 @@ import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from distributors import KEY, SITE, DistributorFeed, config, received
+from fakes.distributor import FakeDistributor
 from gateway.api import EntryState, Mode, Verdict
-from gateway.testing.distributor import FakeDistributor
 from gateway.testing.harness import free_port, running, until
 from gateway.testing.source_suite import SourceSuite
 from gateway.testing.telegrams import make_report, xml_telegram

@@ -2,8 +2,8 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from fakes.contact_box import FakeKmTronic, FakeLcus, FakeNumato, FakePhcD08, FakeWaveshare
 from gateway.api import Confirmed, Drifted, EntryState, Intensity, SerialLink, SerialSettings
-from gateway.testing.contact_box import FakeKmTronic, FakeLcus, FakeNumato, FakePhcD08, FakeWaveshare
 from gateway.testing.harness import running, until
 from gateway.testing.output_suite import Device, OutputSuite
 from rig import QUICK, SITE, cancel, quake, rule

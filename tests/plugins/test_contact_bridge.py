@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from fakes.contact_box import FakePhcD08
 from gateway.api import (
     Commanded,
     Confirmed,
@@ -22,7 +23,6 @@ from gateway.api import (
     decode,
 )
 from gateway.cli import main
-from gateway.testing.contact_box import FakePhcD08
 from gateway.testing.harness import free_port, running, until
 from gateway.testing.telegrams import restamp
 from gateway_plugins.outputs.fte_d04.bridge import Bridge

@@ -9,9 +9,9 @@ import zipfile
 import pytest
 from pydantic import ValidationError
 
+from fakes.dmdata import FakeDmdata
 from feed_support import SITE, Recorder, WebSocketFeed, eewgw, recording
 from gateway.api import Intensity, Mode, read_text
-from gateway.testing.dmdata import FakeDmdata
 from gateway.testing.harness import until
 from gateway.testing.source_suite import SourceSuite
 from gateway.testing.telegrams import make_report, xml_telegram

@@ -4,7 +4,7 @@ import stat
 import pytest
 
 from fleet_support import command
-from gateway.api import FleetKey
+from gateway_plugins.common.fleet.keys import FleetKey
 
 
 @pytest.fixture

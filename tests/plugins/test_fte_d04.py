@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
+from fakes.fte_d04 import FakeFteD04
 from gateway.api import EntryState, Hypocentre, Intensity, Mode, SiteValue
-from gateway.testing.fte_d04 import FakeFteD04
 from gateway.testing.harness import running, until
 from gateway.testing.output_suite import Device, OutputSuite
 from gateway.testing.telegrams import make_report

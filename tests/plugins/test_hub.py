@@ -6,9 +6,9 @@ from dataclasses import asdict
 
 import pytest
 
+from fakes.fleet import FakeHub
 from fleet_support import Member, WrongClock, cluster, command, strong, terminal_table
 from gateway.api import Discarded, EntryState, Measured, Measurement, OperatorActed, Received
-from gateway.testing.fleet import FakeHub
 from gateway.testing.harness import running, until
 from gateway.testing.source_suite import SourceSuite, TcpFeed
 from plant import SITE

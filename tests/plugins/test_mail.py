@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from fakes.mail import FakeMailServer
 from gateway.api import (
     Confirmed,
     Decided,
@@ -16,7 +17,6 @@ from gateway.api import (
     Trace,
 )
 from gateway.testing.harness import VirtualClock, free_port, running, until
-from gateway.testing.mail import FakeMailServer
 from gateway.testing.output_suite import OutputSuite
 from gateway.testing.telegrams import observation_telegram
 from gateway_plugins.outputs.mail.faults import FaultDigest

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import soundfile
 
+from fakes.pa import FakeSpeaker
+from fakes.seismometer import FakePalert, palert_packets
 from fleet_support import Member, WrongClock, cluster, hub_table, terminal_table
 from gateway.api import EntryState, Measured, Observed
 from gateway.testing.harness import running, until
-from gateway.testing.pa import FakeSpeaker
-from gateway.testing.seismometer import FakePalert, palert_packets
 from gateway_plugins.outputs.pa import audio
 from plant import SITE, edges, rule, wired
 

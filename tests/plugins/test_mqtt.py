@@ -9,9 +9,9 @@ from contextlib import asynccontextmanager, suppress
 import jinja2
 import pytest
 
+from fakes.mqtt import FakeBroker
 from gateway.api import Confirmed, EntryState, Mode
 from gateway.testing.harness import free_port, running, until
-from gateway.testing.mqtt import FakeBroker
 from gateway.testing.output_suite import OutputSuite
 from messaging import ServerDevice, cancel, certificate, config, confirmed, quake
 from support import program

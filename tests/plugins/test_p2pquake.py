@@ -3,10 +3,10 @@ from datetime import datetime
 
 import pytest
 
+from fakes.p2pquake import FakeP2pquake
 from feed_support import Recorder, WebSocketFeed, recording
 from gateway.api import AREAS, Area, Hypocentre, Intensity, JsonMessage, Mode, Series, WebSocketSettings
 from gateway.testing.harness import until
-from gateway.testing.p2pquake import FakeP2pquake
 from gateway.testing.source_suite import SourceSuite
 from gateway.testing.telegrams import make_report
 from gateway_plugins.sources.p2pquake import P2pquake

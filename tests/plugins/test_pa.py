@@ -15,12 +15,12 @@ import soundfile
 import soxr
 from click.testing import CliRunner
 
+from fakes.pa import FakeSpeaker, RtpReceiver
 from gateway.api import Confirmed, EntryState, Intensity, Mode, Observed
 from gateway.cli import main
 from gateway.testing.harness import running, until
 from gateway.testing.modbus import FakePlc
 from gateway.testing.output_suite import Device, OutputSuite
-from gateway.testing.pa import FakeSpeaker, RtpReceiver
 from gateway.testing.telegrams import make_report
 from gateway_plugins.outputs.pa import audio
 from gateway_plugins.outputs.pa.settings import Voice

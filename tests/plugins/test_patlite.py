@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 from pydantic import ValidationError
 
+from fakes.patlite import FakeTower
 from gateway.api import OFF, Address, Alert, ChannelState, Mode, Refused
-from gateway.testing.patlite import FakeTower
 from gateway_plugins.outputs.patlite.models import DIALECTS
 from gateway_plugins.outputs.patlite.output import Patlite
 from gateway_plugins.outputs.patlite.settings import PatliteSettings

@@ -1,7 +1,7 @@
+from fakes.patlite import FakeTower
 from gateway.api import EntryState, Intensity
 from gateway.testing.harness import running, until
 from gateway.testing.output_suite import Device, OutputSuite
-from gateway.testing.patlite import FakeTower
 from gateway.testing.telegrams import make_report
 
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fakes.qzss import FakeQzss, eew_message, nmea_sentence, ubx_frame
 from feed_support import SITE, Recorder, recording
 from gateway.api import (
     AREAS,
@@ -24,7 +25,6 @@ from gateway.api import (
 )
 from gateway.testing import source_suite
 from gateway.testing.harness import free_port, running, until
-from gateway.testing.qzss import FakeQzss, eew_message, nmea_sentence, ubx_frame
 from gateway.testing.telegrams import make_report, xml_telegram
 from gateway_plugins.sources.qzss import Qzss
 from gateway_plugins.sources.qzss.broadcast import Broadcast

@@ -1,12 +1,13 @@
 import pytest
 
 from distributors import KEY, DistributorFeed, config, entry, received
-from gateway.api import Area, Commanded, Intensity, Mode, Secret, WireCodec
-from gateway.testing.distributor import FakeDistributor
-from gateway.testing.fte_d04 import FakeFteD04
+from fakes.distributor import FakeDistributor
+from fakes.fte_d04 import FakeFteD04
+from gateway.api import Area, Commanded, Intensity, Mode, Secret
 from gateway.testing.harness import running, until
 from gateway.testing.source_suite import SourceSuite
 from gateway.testing.telegrams import make_report, xml_telegram
+from gateway_plugins.common.profiles.codec import WireCodec
 from gateway_plugins.sources.reic.source import Reic, ReicSettings
 from support import ROOT
 

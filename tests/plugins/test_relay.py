@@ -9,9 +9,14 @@ import pytest
 from pydantic import ValidationError
 
 from gateway.api import Area, EntryState, Mode, Observation, Observed, Received, Series
+from gateway.model.measurement import METER_PRODUCT
+from gateway.telegrams.bulletin import OBSERVATIONS
+from gateway.telegrams.code import SERIES
+from gateway.telegrams.wording import PRODUCTS
 from gateway.testing.harness import free_port, running, until
 from gateway.testing.jma_line import frame
 from gateway.testing.telegrams import code_telegram, make_report, observation_telegram, xml_telegram
+from gateway_plugins.common import products
 from gateway_plugins.outputs.relay.settings import RelaySettings
 from rig import SITE, rule
 
@@ -290,3 +295,9 @@ async def test_a_port_in_use_is_named_and_taken_up_later(start):
 def test_wrong_settings_are_refused(settings, cause):
     with pytest.raises(ValidationError, match=cause):
         RelaySettings(**settings)
+
+
+def test_every_type_of_telegram_that_is_decoded_can_be_passed():
+    decoded = {*(product for product, _ in PRODUCTS.values()), *OBSERVATIONS.values()}
+    assert set(products.JMA_PRODUCTS) == decoded | {f"code {number}" for number in SERIES}
+    assert products.METER_PRODUCT == METER_PRODUCT

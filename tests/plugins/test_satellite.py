@@ -5,9 +5,9 @@ from contextlib import asynccontextmanager
 import pytest
 from pydantic import ValidationError
 
+from fakes.satellite import FakeSatellite
 from gateway.api import Address, ClockChecked, Discarded, EntryState, Mode, Received
 from gateway.testing.harness import free_port, running, until
-from gateway.testing.satellite import FakeSatellite
 from gateway.testing.source_suite import Feed, SourceSuite
 from gateway.testing.telegrams import make_report, xml_telegram
 from gateway_plugins.sources.satellite.loss import LossCounter

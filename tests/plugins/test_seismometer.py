@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from fakes.seismometer import FakePalert, palert_packets, shake_packets, win_packets
 from gateway.api import Discarded, EntryState, Intensity, Measured, Mode, Observation, Observed
 from gateway.cli import main
 from gateway.journal.history import Query, read_quakes, read_records
 from gateway.testing.harness import VirtualClock, free_port, running, until
-from gateway.testing.seismometer import FakePalert, palert_packets, shake_packets, win_packets
 from gateway.testing.telegrams import make_report, observation_telegram
 from plant import SITE, START, edges, near, rule, wired
 

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fakes.seismometer import palert_packets, shake_packets, win_packets
 from gateway.api import Intensity
-from gateway.testing.seismometer import palert_packets, shake_packets, win_packets
 from gateway_plugins.sources.seismometer.analyst import Analyst
 from gateway_plugins.sources.seismometer.intensity import intensity
 from gateway_plugins.sources.seismometer.settings import SeismometerSettings

@@ -6,11 +6,11 @@ from importlib.resources import files
 import pytest
 from pydantic import ValidationError
 
+from fakes.udp import FakeUdpServer
 from gateway.api import Address, Discarded, EntryState, Forecasted, Intensity, Mode, Received, Verdict
 from gateway.testing.harness import free_port, running, until
 from gateway.testing.source_suite import Feed, SourceSuite
 from gateway.testing.telegrams import make_report, xml_telegram
-from gateway.testing.udp import FakeUdpServer
 from gateway_plugins.sources.udp.settings import UdpSettings
 
 KEY, WRONG_KEY = "5a" * 32, "c3" * 32
@@ -205,7 +205,7 @@ async def test_unauthenticated_input_comes_only_from_the_allow_list(tmp_path):
 
 
 async def test_another_layout_and_cipher_need_only_a_profile(tmp_path):
-    plain = (files("gateway.wire.feeds.udp") / "plain.toml").read_text()
+    plain = (files("gateway_plugins.common.udp") / "plain.toml").read_text()
     other = plain.replace('{ text = "EP" }', '"02"\nend = "03"\nbyte_order = "little"').replace(
         "crc32", "xor8"
     )
@@ -238,7 +238,7 @@ def test_unsafe_settings_are_refused(settings, cause):
 
 @pytest.mark.parametrize("field", ["direction", "session", "run", "sequence"])
 def test_a_cipher_alone_does_not_count_as_authenticated(tmp_path, field):
-    lines = (files("gateway.wire.feeds.udp") / "sealed.toml").read_text().splitlines()
+    lines = (files("gateway_plugins.common.udp") / "sealed.toml").read_text().splitlines()
     (tmp_path / "weak.toml").write_text("\n".join(line for line in lines if f'name = "{field}"' not in line))
     with pytest.raises(ValidationError, match=f"no field {field}"):
         UdpSettings(connect="127.0.0.1:1", profile=str(tmp_path / "weak.toml"))

@@ -21,7 +21,7 @@ from gateway.api import (
 from gateway.cli import main
 from gateway.testing.harness import free_port, running, until
 from gateway.testing.telegrams import make_report, xml_telegram
-from gateway.wire.feeds.udp import sender
+from gateway_plugins.outputs.udp_sender import sender
 from plant import FORECASTS, SITE, rule
 
 FAR = '[sites.far]\nlatitude = 43.0\nlongitude = 141.3\narea = "101"\narv400 = 1.0\n'

@@ -8,11 +8,11 @@ import pytest
 import standardwebhooks
 from lxml import etree
 
+from fakes.webhook import FakeWebhook
 from gateway.api import Area, Confirmed, EntryState, Intensity, Missed, Mode, Series
 from gateway.testing.harness import running, until
 from gateway.testing.output_suite import OutputSuite
 from gateway.testing.telegrams import make_report
-from gateway.testing.webhook import FakeWebhook
 from messaging import BUNGO, PLACEHOLDER, ServerDevice, cancel, certificate, config, confirmed, quake
 
 KEY = "whsec_" + base64.b64encode(bytes(range(32))).decode()

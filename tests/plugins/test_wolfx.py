@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fakes.wolfx import FakeWolfx
 from feed_support import SITE, WebSocketFeed, eewgw, recording
 from gateway.api import Area, Hypocentre, Intensity, JsonMessage, Mode
 from gateway.testing.harness import until
 from gateway.testing.source_suite import SourceSuite
 from gateway.testing.telegrams import code_telegram, make_report
-from gateway.testing.wolfx import FakeWolfx
 from gateway_plugins.sources.wolfx import Wolfx
 from gateway_plugins.sources.wolfx.message import read_report
 from support import corpus

@@ -10,16 +10,16 @@ from types import SimpleNamespace
 
 import pytest
 
+from fakes.fte_d04 import FakeFteD04
+from fakes.mail import FakeMailServer
+from fakes.mqtt import FakeBroker
+from fakes.pa import FakeSpeaker
+from fakes.webhook import FakeWebhook
 from fleet_support import Member, cluster, hub_table, terminal_table
 from gateway.api import Area, Confirmed, EntryState, Intensity, Mode, Received, decode
-from gateway.testing.fte_d04 import FakeFteD04
 from gateway.testing.harness import free_port, running, until
 from gateway.testing.jma_line import frame
-from gateway.testing.mail import FakeMailServer
-from gateway.testing.mqtt import FakeBroker
-from gateway.testing.pa import FakeSpeaker
 from gateway.testing.telegrams import make_report, restamp, xml_telegram
-from gateway.testing.webhook import FakeWebhook
 from gateway_plugins.outputs.pa import audio
 from plant import SITE, edges, rule, wired
 from process import gateway_process

@@ -3,12 +3,12 @@ import time
 from collections import Counter
 
 from distributors import KEY, entry
+from fakes.distributor import FakeDistributor
+from fakes.satellite import FakeSatellite
+from fakes.udp import FakeUdpServer
 from gateway.api import Address, Decided, EntryState, Outcome, Received, decode
-from gateway.testing.distributor import FakeDistributor
 from gateway.testing.harness import free_port, running, until
-from gateway.testing.satellite import FakeSatellite
 from gateway.testing.telegrams import code_telegram, restamp
-from gateway.testing.udp import FakeUdpServer
 from plant import edges, rule, wired
 from support import corpus
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import aiohttp
 
+from fakes.contact_box import FakePhcD08
 from gateway.api import AREAS
 from gateway.runtime.control_socket import ask
-from gateway.testing.contact_box import FakePhcD08
 from gateway.testing.harness import free_port
 from gateway.testing.jma_line import FakeJmaLine
 from gateway.testing.modbus import FakePlc

@@ -6,9 +6,10 @@ import pytest
 from playwright.async_api import expect
 
 from fleet_support import Member, cluster, hub_table, strong, terminal_table
-from gateway.api import EntryState, FleetStatus, OperatorActed, Received
+from gateway.api import EntryState, OperatorActed, Received
 from gateway.testing.harness import running, until
-from gateway.wire.fleet.keys import public_text
+from gateway_plugins.common.fleet.keys import public_text
+from gateway_plugins.common.fleet.messages import FleetStatus
 from gateway_plugins.outputs.fleet.roster import Terminal, editing
 from plant import rule, wired
 

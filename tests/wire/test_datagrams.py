@@ -8,22 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
-from gateway.api import (
-    Address,
-    Hypocentre,
-    Intensity,
-    Mode,
-    Reassembler,
-    Secret,
-    Site,
-    SiteValue,
-    UdpTerminal,
-    WireCodec,
-)
+from gateway.api import Address, Hypocentre, Intensity, Mode, Secret, Site, SiteValue
 from gateway.testing.telegrams import make_report
-from gateway.wire.feeds.udp.forecast import forecast_fields, forecast_report
-from gateway.wire.feeds.udp.layout import WINDOW, ReplayWindow, UdpProfile
-from gateway.wire.feeds.udp.sender import UdpSender
+from gateway_plugins.common.fragments import Reassembler
+from gateway_plugins.common.profiles.codec import WireCodec
+from gateway_plugins.common.udp.forecast import forecast_fields, forecast_report
+from gateway_plugins.common.udp.layout import WINDOW, ReplayWindow, UdpProfile
+from gateway_plugins.outputs.udp_sender.sender import UdpSender
+from gateway_plugins.sources.udp.terminal import UdpTerminal
 
 HOME, ELSEWHERE = Address("192.0.2.1", 1), Address("192.0.2.66", 1)
 SEALED = WireCodec(TypeAdapter(UdpProfile).validate_python("sealed"), Secret("env", "KEY", "11" * 32))

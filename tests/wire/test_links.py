@@ -8,17 +8,10 @@ from itertools import pairwise
 import pytest
 from pydantic import ValidationError
 
-from gateway.api import (
-    Address,
-    AllowList,
-    Conversation,
-    LinkSettings,
-    Liveness,
-    keep_linked,
-    redundant,
-)
+from gateway.api import Address, AllowList, Conversation, LinkSettings, Liveness, keep_linked
 from gateway.testing.harness import free_port, until
 from gateway.wire.feeds.supervise import keep_connected
+from gateway_plugins.common.statuses import redundant
 
 
 class Log(list):

@@ -10,23 +10,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.api import (
-    OFF,
-    Address,
-    Alert,
-    Cause,
-    ChannelState,
-    Intensity,
-    Mode,
-    Remote,
-    SettingError,
-    Worker,
-    safe_name,
-    state_json,
-    state_words,
-)
+from fakes.webhook import FakeWebhook
+from gateway.api import OFF, Address, Alert, Cause, ChannelState, Intensity, Mode, SettingError, Worker
 from gateway.testing.harness import until
-from gateway.testing.webhook import FakeWebhook
+from gateway_plugins.common.messages.form import state_json
+from gateway_plugins.common.messages.sentences import state_words
+from gateway_plugins.common.names import safe_name
+from gateway_plugins.common.remote import Remote
 from messaging import BUNGO, PLACEHOLDER, certificate
 
 ALERT = Alert(

@@ -9,19 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import Field, ValidationError
 
-from gateway.api import (
-    Junk,
-    ProfileUse,
-    Secret,
-    SettingError,
-    Settings,
-    WireCodec,
-    WireMessage,
-    WireProfile,
-    WireReader,
-)
+from gateway.api import Junk, Secret, SettingError, Settings
 from gateway.settings.fields import Origin
 from gateway.settings.toml import parse_toml
+from gateway_plugins.common.profiles.codec import WireCodec, WireMessage
+from gateway_plugins.common.profiles.layout import WireProfile
+from gateway_plugins.common.profiles.reader import WireReader
+from gateway_plugins.common.profiles.use import ProfileUse
 
 BINARY = """
 [frame]
@@ -240,7 +234,8 @@ def test_an_unusable_key_is_refused_and_not_shown(text, key, cause):
 def test_cryptography_loads_only_with_a_cipher():
     script = f"""
 import sys, tomllib
-from gateway.api import *
+from gateway.api import Secret
+from gateway_plugins.common.profiles.codec import WireCodec, WireProfile
 WireCodec(WireProfile.model_validate(tomllib.loads({BINARY!r}))).encode("heartbeat")
 assert "cryptography" not in sys.modules
 for text in {[with_cipher(name) for name in CIPHERS]!r}:

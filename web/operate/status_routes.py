@@ -6,11 +6,10 @@ from aiohttp import web
 from pydantic import AfterValidator, ConfigDict, Field
 
 from gateway.model.intensity import Intensity
-from gateway.model.text import plain_width
+from gateway.model.text import one_line, plain_width
 from gateway.runtime.remote import MAX_TEST_S, MAX_WINDOW_MINUTES
 from gateway.settings.base import Settings
 from gateway.settings.fields import IntensityClass
-from gateway.wire.messages.names import one_line
 
 from ..call import Call, Problem
 from ..feature import Model, Role

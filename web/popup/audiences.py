@@ -8,7 +8,9 @@ from typing import Any, Protocol, cast
 from gateway.model.channel import OFF, ChannelState
 from gateway.plugin.base import Context
 from gateway.runtime.gateway import Gateway
-from gateway.wire.messages.form import state_json
+
+# mypy knows this package by its folder's name.
+from gateway_plugins.common.messages.form import state_json  # type: ignore[import-not-found]
 
 from ..live import fanout
 from ..live.fanout import Fanout

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from gateway.model.text import plain_width
-from gateway.wire.messages.names import one_line
+from gateway.model.text import one_line, plain_width
 
 from ..access.attempts import Attempts
 from ..call import Call, Problem

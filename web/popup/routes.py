@@ -9,9 +9,9 @@ from ipaddress import ip_address
 from aiohttp import web
 
 from gateway.model.events import OperatorActed
+from gateway.model.text import one_line
 from gateway.model.time import iso_time
 from gateway.settings.fields import Address
-from gateway.wire.messages.names import one_line
 
 from ..call import Call, Problem
 from ..feature import WEBSOCKET, Feature, Role

@@ -6,7 +6,6 @@ from typing import Any, Literal, get_args
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
-from gateway.api import ProfileUse
 from gateway.config.edit_vault import KEPT_SECRET, Key, is_secret, leaves
 from gateway.settings.fields import Address, InputFile, IntensityClass, LocalPath, Secret
 
@@ -71,8 +70,6 @@ class _Marking(GenerateJsonSchema):
 
 def _marks(validator: Any) -> Schema:
     owner = getattr(validator, "__self__", None)
-    if isinstance(owner, ProfileUse):
-        return {"x-kind": "file", "x-names": sorted(path.stem for path in owner.shipped.glob("*.toml"))}
     if owner is Address:
         return {"x-example": "host:port"}
     kind = (

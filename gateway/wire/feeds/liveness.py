@@ -1,12 +1,7 @@
 """Turning signs of life and losses into a state that does not flap."""
 
 import asyncio
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol, Self
-
-from gateway.plugin.base import Context
-from gateway.plugin.source import SourceContext
 
 SETTLE_S = 10.0
 BRIEF_SPELLS = 3
@@ -94,54 +89,3 @@ class Liveness:
 def silent(peer: str, silence_s: float) -> str:
     """The reason given for a peer that passed its silence limit."""
     return f"nothing valid from {peer} for {silence_s:g} s"
-
-
-def fault_status(context: Context, name: str) -> Status:
-    """A `Status` that raises and ends the fault `name`, for a link that an entry can work without."""
-    return _Fault(context, name)
-
-
-@dataclass
-class _Fault:
-    context: Context
-    name: str
-
-    def ready(self) -> None:
-        self.context.recover(self.name)
-
-    def retrying(self, reason: str) -> None:
-        self.context.fault(self.name, reason)
-
-
-def redundant(context: SourceContext, servers: Sequence[object]) -> list[Status]:
-    """One `Status` for each server of a feed that works while any of them does.
-
-    A lost server is a fault of its own, so that a feed running on one leg is noticed.
-    """
-    if len(servers) == 1:
-        return [context]
-    group: list[_Server] = []
-    group.extend(_Server(context, f"server {server}", group) for server in servers)
-    return list(group)
-
-
-@dataclass(eq=False)
-class _Server:
-    context: SourceContext
-    name: str
-    group: list["_Server"]
-    up: bool = False
-    reason: str = ""
-
-    def ready(self) -> None:
-        first = not any(server.up for server in self.group)
-        self.up, self.reason = True, ""
-        self.context.recover(self.name)
-        if first:
-            self.context.ready()
-
-    def retrying(self, reason: str) -> None:
-        self.up, self.reason = False, reason
-        self.context.fault(self.name, reason)
-        if not any(server.up for server in self.group):
-            self.context.retrying("; ".join(server.reason for server in self.group if server.reason))

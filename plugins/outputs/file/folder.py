@@ -9,7 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gateway.api import Cause, Language, Notice, jst, safe_name
+from gateway.api import Cause, jst
+
+from ...common.messages.notices import Notice
+from ...common.messages.sentences import Language
+from ...common.names import safe_name
 
 
 class Folder:

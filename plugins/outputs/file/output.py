@@ -4,15 +4,10 @@ import threading
 
 from pydantic import Field
 
-from gateway.api import (
-    LocalPath,
-    MessageSettings,
-    Notice,
-    Notifier,
-    OutputContext,
-    Worker,
-)
+from gateway.api import LocalPath, OutputContext, Worker
 
+from ...common.messages.notices import Notice, Notifier
+from ...common.messages.settings import MessageSettings
 from .folder import Folder
 
 _LOW_BYTES = 2**20

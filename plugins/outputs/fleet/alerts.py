@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from gateway.api import Clock, FleetStatus, Intensity, Mode, Report, Series
+from gateway.api import Clock, Intensity, Mode, Report, Series
 
+from ...common.fleet.messages import FleetStatus
 from .store import Shelf, Store
 
 _NEWEST, _KEPT = 10, 20

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import click
 
-from gateway.api import FleetKey, read_table, read_text
+from gateway.api import read_table, read_text
 
+from ...common.fleet.keys import FleetKey
 from .roster import Roster, Terminal, cause_of, editing, own_like_folder, plain_name, read_roster
 
 _COLUMNS = {

@@ -6,8 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from gateway.api import Clock, FleetHub, FleetOrder, FleetStatus, iso_time
+from gateway.api import Clock, iso_time
 
+from ...common.fleet.messages import FleetOrder, FleetStatus
+from .hub_end import FleetHub
 from .roster import Roster, plain_name
 from .store import Shelf, Store
 

@@ -10,9 +10,6 @@ from pydantic import Field, model_validator
 
 from gateway.api import (
     ChannelState,
-    FleetHub,
-    FleetSettings,
-    FleetStatus,
     LocalPath,
     Measured,
     Measurement,
@@ -27,7 +24,10 @@ from gateway.api import (
     Worker,
 )
 
+from ...common.fleet.messages import FleetStatus
+from ...common.fleet.settings import FleetSettings
 from .alerts import Alerts
+from .hub_end import FleetHub
 from .orders import Orders
 from .roster import Roster, read_roster
 from .store import Store

@@ -10,7 +10,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, ValidationError
 
-from gateway.api import FleetKey, Measurement, Settings, plain_width, read_text
+from gateway.api import Measurement, Settings, plain_width, read_text
+
+from ...common.fleet.keys import FleetKey
 
 FORMAT = 1
 _SAME_PLACE_DEGREES = 0.001

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from gateway.api import Context, FleetStatus, safe_name
+from gateway.api import Context
 
+from ...common.fleet.messages import FleetStatus
+from ...common.names import safe_name
 from .roster import Roster
 from .store import Shelf, Store
 

@@ -20,12 +20,11 @@ from gateway.api import (
     SiteValue,
     Source,
     SourceContext,
-    WireCodec,
-    WireMessage,
-    WireReader,
     keep_linked,
 )
 
+from ...common.profiles.codec import WireCodec, WireMessage
+from ...common.profiles.reader import WireReader
 from .protocol import DisplayProfile, replies_of
 from .quakes import Quakes
 

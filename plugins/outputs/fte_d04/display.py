@@ -19,9 +19,9 @@ from gateway.api import (
     Refused,
     SettingError,
     TcpLink,
-    WireCodec,
 )
 
+from ...common.profiles.codec import WireCodec
 from .protocol import DisplayProfile, replies_of
 
 

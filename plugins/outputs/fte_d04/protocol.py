@@ -3,7 +3,10 @@
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
-from gateway.api import Intensity, Mode, ProfileUse, SettingError, WireProfile
+from gateway.api import Intensity, Mode, SettingError
+
+from ...common.profiles.layout import WireProfile
+from ...common.profiles.use import ProfileUse
 
 
 def _fits_a_display(profile: WireProfile) -> None:

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from gateway.api import Clock, FaultChanged, Language, Words, one_line
+from gateway.api import Clock, FaultChanged, one_line
 
+from ...common.messages.sentences import Language, Words
 from .wording import moment, say
 
 _MOST_FAULTS = 200

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from email.header import Header
 from email.utils import format_datetime, formataddr
 
-from gateway.api import Words, jst, one_line
+from gateway.api import jst, one_line
 
+from ...common.messages.sentences import Words
 from .settings import Mailbox
 
 

@@ -2,17 +2,10 @@
 
 from collections.abc import Sequence
 
-from gateway.api import (
-    Cause,
-    Event,
-    FaultChanged,
-    Notice,
-    Notifier,
-    OutputContext,
-    Refused,
-    state_words,
-)
+from gateway.api import Cause, Event, FaultChanged, OutputContext, Refused
 
+from ...common.messages.notices import Notice, Notifier
+from ...common.messages.sentences import state_words
 from .faults import FaultDigest
 from .letter import Letter
 from .server import Rejected, Server

@@ -5,8 +5,9 @@ from contextlib import asynccontextmanager, suppress
 
 import aiosmtplib
 
-from gateway.api import Clock, Refused, Remote, ServiceDown, SettingError, one_line
+from gateway.api import Clock, Refused, ServiceDown, SettingError, one_line
 
+from ...common.remote import Remote
 from .letter import Letter
 from .settings import Mailbox, MailSettings
 

@@ -11,11 +11,12 @@ from gateway.api import (
     InputFile,
     Intensity,
     IntensityClass,
-    MessageSettings,
     Secret,
     SettingError,
     plain_width,
 )
+
+from ...common.messages.settings import MessageSettings
 
 _TLS_PORT = 465
 _LONGEST_NAME = 60

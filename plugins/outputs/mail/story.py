@@ -10,19 +10,15 @@ from gateway.api import (
     Forecasted,
     Hypocentre,
     Intensity,
-    Language,
     Mode,
     Observation,
     Site,
     SiteForecast,
-    Words,
-    hypocentre_words,
-    intensity_words,
     jst,
-    marked,
     one_line,
 )
 
+from ...common.messages.sentences import Language, Words, hypocentre_words, intensity_words, marked
 from .wording import moment, say, time_of_day
 
 _MOST_SITES = 20

@@ -1,7 +1,6 @@
 """Following the gateway's events, earthquake by earthquake, until a summary is due."""
 
 from gateway.api import (
-    METER_PRODUCT,
     Commanded,
     Confirmed,
     Context,
@@ -12,9 +11,10 @@ from gateway.api import (
     Mode,
     Observed,
     Outcome,
-    Words,
 )
 
+from ...common.messages.sentences import Words
+from ...common.products import METER_PRODUCT
 from .settings import MailSettings
 from .story import Story
 from .wording import say

@@ -1,6 +1,8 @@
 """The sentences of fault mail and summaries."""
 
-from gateway.api import Language, jst
+from gateway.api import jst
+
+from ...common.messages.sentences import Language
 
 _SENTENCES = {
     "fault_subject": ("【障害】緊急地震速報 受信装置: {}", "EEW gateway fault: {}"),

@@ -3,7 +3,10 @@
 import json
 from collections.abc import Mapping
 
-from gateway.api import Language, one_line, safe_name
+from gateway.api import one_line
+
+from ...common.messages.sentences import Language
+from ...common.names import safe_name
 
 # A sensor is unknown unless the alarm is live, so that no automation can take a drill's figures for real.
 _LIVE = "{{ value_json.%s if value_json.alarm else None }}"

@@ -9,18 +9,11 @@ from contextlib import suppress
 
 import aiomqtt
 
-from gateway.api import (
-    Cause,
-    ChannelState,
-    Mode,
-    Output,
-    OutputContext,
-    Refused,
-    Remote,
-    safe_name,
-    state_json,
-)
+from gateway.api import Cause, ChannelState, Mode, Output, OutputContext, Refused
 
+from ...common.messages.form import state_json
+from ...common.names import safe_name
+from ...common.remote import Remote
 from .client import Client, Publication
 from .discovery import device_config, device_id
 from .settings import MqttSettings

@@ -4,7 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from gateway.api import Address, InputFile, MessageSettings, Secret, SettingError
+from gateway.api import Address, InputFile, Secret, SettingError
+
+from ...common.messages.settings import MessageSettings
 
 _TLS_PORT = 8883
 

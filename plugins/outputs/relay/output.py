@@ -5,8 +5,9 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
-from gateway.api import Address, Forwarder, JmaFrame, Link, LinkSettings, Mode, OutputContext, keep_linked
+from gateway.api import Address, JmaFrame, Link, LinkSettings, Mode, OutputContext, keep_linked
 
+from ...common.forwarder import Forwarder
 from .line import Line
 from .settings import RelaySettings
 

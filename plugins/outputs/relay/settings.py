@@ -4,7 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gateway.api import Address, AllowList, ForwarderSettings, SettingError
+from gateway.api import Address, AllowList, SettingError
+
+from ...common.forwarder import ForwarderSettings
 
 
 class RelaySettings(ForwarderSettings):

@@ -3,7 +3,9 @@
 import math
 from dataclasses import replace
 
-from gateway.api import METER_PRODUCT, Area, Forecasted, Mode, Quake, Report, Series, Site, SiteValue
+from gateway.api import Area, Forecasted, Mode, Quake, Report, Series, Site, SiteValue
+
+from ...common.products import METER_PRODUCT
 
 _REMEMBERED = 256  # events
 _RANK_BY_STATIONS = (0, 1, 2, 3, 3, 4)

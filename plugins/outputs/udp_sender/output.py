@@ -8,17 +8,17 @@ from contextlib import AsyncExitStack
 from gateway.api import (
     Address,
     Forecasted,
-    Forwarder,
     Mode,
     OutputContext,
     SettingError,
     Site,
-    UdpSender,
     open_datagrams,
     plain_width,
 )
 
+from ...common.forwarder import Forwarder
 from .forecasts import Headings, for_site
+from .sender import UdpSender
 from .settings import UdpServerSettings
 from .terminal import Terminal
 

@@ -6,7 +6,10 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from gateway.api import Address, ForwarderSettings, Secret, SettingError, Settings, UdpLinkSettings
+from gateway.api import Address, Secret, SettingError, Settings
+
+from ...common.forwarder import ForwarderSettings
+from ...common.udp.settings import UdpLinkSettings
 
 
 class TerminalSettings(Settings):

@@ -3,8 +3,10 @@
 import asyncio
 from collections.abc import Callable
 
-from gateway.api import Address, Context, SettingError, UdpSender, WireCodec
+from gateway.api import Address, Context, SettingError
 
+from ...common.profiles.codec import WireCodec
+from .sender import UdpSender
 from .settings import UdpServerSettings
 
 Send = Callable[[bytes, Address], None]

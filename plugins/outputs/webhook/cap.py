@@ -3,22 +3,11 @@
 from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from gateway.api import (
-    AREAS,
-    Alert,
-    Cause,
-    Intensity,
-    Language,
-    Mode,
-    Notice,
-    Site,
-    Words,
-    jst,
-    marked,
-    one_line,
-    state_json,
-    state_words,
-)
+from gateway.api import AREAS, Alert, Cause, Intensity, Mode, Site, jst, one_line
+
+from ...common.messages.form import state_json
+from ...common.messages.notices import Notice
+from ...common.messages.sentences import Language, Words, marked, state_words
 
 _NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
 _STATUS = {Mode.LIVE: "Actual", Mode.DRILL: "Exercise", Mode.TEST: "Test"}

@@ -13,8 +13,11 @@ import aiohttp
 from aiohttp.abc import AbstractResolver, ResolveResult
 from yarl import URL
 
-from gateway.api import Address, Notice, Notifier, OutputContext, Refused, Remote, ServiceDown, state_words
+from gateway.api import Address, OutputContext, Refused, ServiceDown
 
+from ...common.messages.notices import Notice, Notifier
+from ...common.messages.sentences import state_words
+from ...common.remote import Remote
 from .cap import cap_message
 from .settings import WebhookSettings
 

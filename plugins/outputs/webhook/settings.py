@@ -5,13 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
-from gateway.api import (
-    InputFile,
-    MessageSettings,
-    Secret,
-    SettingError,
-    service_url,
-)
+from gateway.api import InputFile, Secret, SettingError, service_url
+
+from ...common.messages.settings import MessageSettings
 
 _KEY_PREFIX = "whsec_"
 _SHORTEST_KEY = 16

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import aiohttp
 
-from gateway.api import JsonMessage, Mode, ServiceDown, Source, Status, WebSocketLink, redundant
+from gateway.api import JsonMessage, Mode, ServiceDown, Source, Status, WebSocketLink
 
+from ...common.statuses import redundant
 from .client import Client
 from .settings import DmdataSettings
 from .slots import Slots

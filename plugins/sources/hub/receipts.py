@@ -8,7 +8,6 @@ from gateway.api import (
     Context,
     Decided,
     Event,
-    FleetStatus,
     Missed,
     Mode,
     OperatorActed,
@@ -17,6 +16,8 @@ from gateway.api import (
     Verdict,
     one_line,
 )
+
+from ...common.fleet.messages import FleetStatus
 
 MAX_ITEMS = 10
 REPEAT_S = 600.0  # heartbeats repeat a receipt for this long, in case a hub was away

@@ -8,20 +8,13 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, field_validator
 
-from gateway.api import (
-    FaultChanged,
-    FleetKey,
-    FleetOrder,
-    FleetSettings,
-    FleetStatus,
-    FleetTerminal,
-    Measured,
-    Source,
-    SourceContext,
-    one_line,
-)
+from gateway.api import FaultChanged, Measured, Source, SourceContext, one_line
 
+from ...common.fleet.keys import FleetKey
+from ...common.fleet.messages import FleetOrder, FleetStatus
+from ...common.fleet.settings import FleetSettings
 from .receipts import MAX_ITEMS, REPEAT_S, Receipts, short
+from .terminal_end import FleetTerminal
 
 _MAX_WAITING_ORDERS = 8
 

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gateway.api import Distributor, DistributorSettings, WireProfile, distributor_profiles
+from ...common.distributor import Distributor, DistributorSettings, distributor_profiles
+from ...common.profiles.layout import WireProfile
 
 PROFILES = distributor_profiles(Path(__file__).parent / "profiles")
 

@@ -6,7 +6,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from gateway.api import Address, AllowList, Mode, ProfileUse, SettingError, Settings, WireProfile
+from gateway.api import Address, AllowList, Mode, SettingError, Settings
+
+from ...common.profiles.layout import WireProfile
+from ...common.profiles.use import ProfileUse
 
 USE = ProfileUse(
     shipped=Path(__file__).parent / "profiles",

@@ -4,19 +4,11 @@ import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from gateway.api import (
-    Address,
-    Liveness,
-    Mode,
-    Reassembler,
-    Source,
-    SourceContext,
-    WireCodec,
-    WireMessage,
-    fault_status,
-    open_datagrams,
-)
+from gateway.api import Address, Liveness, Mode, Source, SourceContext, open_datagrams
 
+from ...common.fragments import Reassembler
+from ...common.profiles.codec import WireCodec, WireMessage
+from ...common.statuses import fault_status
 from .loss import LossCounter
 from .settings import SatelliteSettings, is_group
 

@@ -4,7 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gateway.api import Address, Secret, SettingError, UdpLinkSettings
+from gateway.api import Address, Secret, SettingError
+
+from ...common.udp.settings import UdpLinkSettings
 
 MAX_SERVERS = 8
 

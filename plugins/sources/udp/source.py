@@ -5,23 +5,12 @@ import json
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
-from gateway.api import (
-    Address,
-    Liveness,
-    Mode,
-    SettingError,
-    Source,
-    SourceContext,
-    Status,
-    UdpTerminal,
-    WireCodec,
-    WireMessage,
-    fault_status,
-    open_datagrams,
-    redundant,
-)
+from gateway.api import Address, Liveness, Mode, SettingError, Source, SourceContext, Status, open_datagrams
 
+from ...common.profiles.codec import WireCodec, WireMessage
+from ...common.statuses import fault_status, redundant
 from .settings import MAX_SERVERS, UdpSettings
+from .terminal import UdpTerminal
 
 Send = Callable[[bytes, Address], None]
 

@@ -1,0 +1,1 @@
+"""What several built-in plugins share. It is private, and like them imports only `gateway.api`."""
