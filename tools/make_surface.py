@@ -188,7 +188,7 @@ def _keys() -> Iterator[str]:
 
 def _routes() -> Iterator[str]:
     for feature in import_module("gateway_web.app").find_features()[0]:
-        yield from (f"route {route.method} {route.path}" for route in feature.routes)
+        yield from (f"route {route.method} {route.path}" for route in feature.routes if route.stable)
 
 
 def surface() -> set[str]:

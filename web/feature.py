@@ -72,6 +72,7 @@ class Route:
     consumes: str | None
     max_body: int
     statuses: tuple[int, ...]
+    stable: bool
     body: type[BaseModel] | None
     query: type[BaseModel] | None
     response: type[BaseModel] | None
@@ -107,11 +108,13 @@ class Feature:
         consumes: str | None = None,
         max_body: int = MAX_BODY_BYTES,
         statuses: tuple[int, ...] = (200,),
+        stable: bool = False,
     ) -> Callable[[HandlerT], HandlerT]:
         """Add a route for `role` and above. A GET must change nothing.
 
         `produces` is a media type, or `WEBSOCKET`. `consumes` is the media type of an upload, which the
         handler reads with `call.read()`. `statuses` are those that come with the handler's own answer.
+        `stable` promises the route to other programs for good: leave it off what only our pages use.
         """
 
         def add(handler: HandlerT) -> HandlerT:
@@ -119,15 +122,20 @@ class Feature:
             returned = hints.get("return")
             response = returned if isinstance(returned, type) and issubclass(returned, BaseModel) else None
             models = hints.get("body"), hints.get("query"), response
-            forms = produces, consumes, max_body, statuses
+            forms = produces, consumes, max_body, statuses, stable
             self.routes.append(Route(method, path, role, summary, handler, self.name, *forms, *models))
             return handler
 
         return add
 
-    def page(self, path: str, role: Role, summary: str) -> Callable[[HandlerT], HandlerT]:
-        """Add a page. A browser that is not logged in is sent to the log-in page, and then back."""
-        return self.route("GET", path, role, summary, produces=HTML)
+    def page(
+        self, path: str, role: Role, summary: str, *, stable: bool = False
+    ) -> Callable[[HandlerT], HandlerT]:
+        """Add a page. A browser that is not logged in is sent to the log-in page, and then back.
+
+        `stable` promises only its address, which a kiosk may have as its start page.
+        """
+        return self.route("GET", path, role, summary, produces=HTML, stable=stable)
 
     def nav(self, path: str, label: str, icon: str, role: Role, order: int) -> None:
         """Add a navigation item. `label` is a message key, and `icon` an id in static/icons.svg.

@@ -83,10 +83,13 @@ def _operation(route: Route, references: dict[Any, Any], schemas: dict[str, Any]
         "summary": route.summary,
         "tags": [route.feature],
         "x-role": str(route.role),
+        "x-stable": route.stable,
         "security": [{scheme: []} for scheme in schemes],
         "parameters": parameters,
         "responses": {**_success(route, references), "default": error},
     }
+    if not route.stable:
+        operation["description"] = "For the gateway's own pages. Any release may change or remove it."
     if route.body:
         content = {JSON: {"schema": references[route.body, "validation"]}}
         operation["requestBody"] = {"required": True, "content": content}

@@ -22,7 +22,7 @@ _MEDIA_TYPES = mimetypes.MimeTypes().types_map[True] | {".js": "text/javascript"
 
 class Health(Model):
     status: Literal["ok", "fault"]
-    faults: int
+    fault_count: int
     """How many faults stand. Their names need a log-in."""
 
 
@@ -41,7 +41,7 @@ async def _description(service: Service) -> AsyncIterator[_Description]:
     yield _Description()
 
 
-@feature.page("/", Role.PUBLIC, "Leads to the log-in, the wizard or the first page")
+@feature.page("/", Role.PUBLIC, "Leads to the log-in, the wizard or the first page", stable=True)
 async def home(call: Call) -> web.Response:
     if call.who.role < Role.VIEWER:
         raise web.HTTPSeeOther("/login")
@@ -51,17 +51,22 @@ async def home(call: Call) -> web.Response:
 
 
 @feature.route(
-    "GET", "/api/health", Role.PUBLIC, "Whether the gateway runs and has faults", statuses=(200, 503)
+    "GET",
+    "/api/health",
+    Role.PUBLIC,
+    "Whether the gateway runs and has faults",
+    statuses=(200, 503),
+    stable=True,
 )
 async def health(call: Call, query: HealthQuery) -> Health:
     faults = len(call.gateway.core.health.faults)
-    answer = Health(status="fault" if faults else "ok", faults=faults)
+    answer = Health(status="fault" if faults else "ok", fault_count=faults)
     if faults and query.strict:
         raise web.HTTPServiceUnavailable(text=answer.model_dump_json(), content_type=JSON)
     return answer
 
 
-@feature.route("GET", "/api/openapi.json", Role.PUBLIC, "This description")
+@feature.route("GET", "/api/openapi.json", Role.PUBLIC, "This description", stable=True)
 async def openapi(call: Call) -> web.Response:
     service, description = call.service, call.service.state(_Description)
     if not description.text:

@@ -94,7 +94,7 @@ async def test_users_are_managed_and_the_last_administrator_stays(start_web):
     assert (await admin.patch("/api/users/admin", json={"role": "viewer"})).status == 409
     assert (await admin.delete("/api/users/admin")).status == 409
     assert (await admin.delete("/api/users/当直")).status == 204
-    assert (await (await admin.get("/api/users")).json())["users"] == {"admin": "admin"}
+    assert (await (await admin.get("/api/users")).json())["users"] == [{"name": "admin", "role": "admin"}]
     await site.gw.wait_for(OperatorActed, lambda it: it.action == "remove user")
     by_admin = site.gw.seen(OperatorActed, lambda it: it.operator == "admin (web, 127.0.0.1)")
     assert [it.action for it in by_admin] == ["add user", "change user", "remove user"]

@@ -1,8 +1,12 @@
-"""Answers that once differed from the OpenAPI description."""
+"""The answers agree with the OpenAPI description and the manual."""
+
+import re
 
 import pytest
 
+from gateway_web.i18n import read_catalogue
 from plant import SITE
+from support import ROOT
 
 
 async def documented(client, path, answer):
@@ -41,3 +45,9 @@ async def test_the_default_of_a_text_field_is_text(start_web):
     fields = [it for schema in schemas.values() for it in schema.get("properties", {}).values()]
     assert all(isinstance(it.get("default", ""), str) for it in fields if it.get("type") == "string")
     assert schemas["ChannelTest"]["properties"]["intensity"]["default"] == "4"
+
+
+def test_every_error_code_in_the_manual_is_one_that_the_server_gives():
+    rows = re.findall(r"^\| 4\d\d[^|]*\|([^|]+)", (ROOT / "docs/http-api.md").read_text(), re.MULTILINE)
+    codes = {f"common.error.{code}" for row in rows for code in re.findall(r"\w+", row)}
+    assert len(codes) > 5 and codes <= read_catalogue(ROOT / "web/messages.toml", "common").keys()

@@ -78,7 +78,7 @@ async def test_a_placeholder_has_no_epicentre_waves_or_countdown(watch, name, pl
     watcher = await watch(TRUSTED + SITE.replace("621", "390") + FORECASTS, now=decode(telegram).issued)
     watcher.site.gw.deliver(telegram)
     quake = await watcher.lead()
-    assert (quake["epicentre"], quake["waves"]) == (None, None)
+    assert (quake["hypocentre"], quake["waves"]) == (None, None)
     assert (quake["plum"], quake["low_accuracy"]) == (plum, not plum)
     assert [row["arrival_at"] for row in quake["sites"]] == [None] * plum
 
@@ -164,7 +164,7 @@ async def test_an_alert_outlasts_a_restart(watch):
     await watcher.site.stop()
     watcher.clock.advance(3)
     after = await (await watch(config, clock=watcher.clock)).lead()
-    for key in ("place", "sites", "epicentre", "waves", "ends_at"):
+    for key in ("place", "sites", "hypocentre", "waves", "ends_at"):
         assert after[key] == before[key]
 
 
@@ -195,11 +195,15 @@ async def test_licence_faults_and_test_windows_are_told_while_they_last(watch):
     feed = 'sources.line = { plugin = "jma_line", connect = "127.0.0.1:9" }\n'
     watcher = await watch(TRUSTED + licensed + feed + SITE)
     await watcher.site.gw.test_window("line", 1)
-    state = await watcher.state(lambda it: it["test_windows"] and "sources.line" in it["faults"])
+    state = await watcher.state(lambda it: it["test_windows_end_at"] and "sources.line" in it["fault_names"])
     assert state["licences"] == [{"holder": "例株式会社", "number": "7"}]
-    assert (state["test_windows"], state["feeds"], state["feeds_ready"]) == ({"line": 60}, 1, 0)
+    assert (state["test_windows_end_at"], state["source_count"], state["sources_ready"]) == (
+        {"line": 60},
+        1,
+        0,
+    )
     watcher.clock.advance(61)
-    await watcher.state(lambda it: not it["test_windows"])
+    await watcher.state(lambda it: not it["test_windows_end_at"])
 
 
 async def test_the_socket_needs_a_credential_and_ends_with_it(start_web):
@@ -209,7 +213,7 @@ async def test_the_socket_needs_a_credential_and_ends_with_it(start_web):
     assert refusal.value.status == 401
     link = await (await site.client("listen")).ws_connect("/api/live/socket")
     before = time.monotonic()
-    assert abs((await link.receive_json())["clock"] - before) < 30
+    assert abs((await link.receive_json())["monotonic"] - before) < 30
     await site.service.accounts.revoke_token(next(iter(site.service.accounts.tokens)), "test")
     async with asyncio.timeout(20):
         async for _ in link:
@@ -231,3 +235,14 @@ def test_every_area_lies_in_or_by_the_outline_of_its_prefecture():
         boxes = [(list(accumulate(ring[::2])), list(accumulate(ring[1::2]))) for ring in rings]
         assert any(min(xs) - 9 < x < max(xs) + 9 and min(ys) - 9 < y < max(ys) + 9 for xs, ys in boxes), area
         assert data["prefectures"][area.prefecture_code]["ja"] == area.prefecture
+
+
+async def test_ending_a_drill_takes_it_off_the_screen_and_leaves_a_live_alert(watch):
+    watcher = await watch(TRUSTED + SITE + FORECASTS + OUTPUT + rule(min_intensity='"4"'))
+    watcher.send("5-", event_id="real")
+    await watcher.lead(event_id="real")
+    watcher.send("5-", event_id="practice", mode=Mode.DRILL)
+    await watcher.state(lambda it: len(it["quakes"]) == 2)
+    assert (await (await watcher.site.client("operator")).post("/api/drills/end")).status == 204
+    state = await watcher.state(lambda it: len(it["quakes"]) == 1)
+    assert state["quakes"][0]["event_id"] == "real" and watcher.site.gw.status()["channels"]["plc.a"]["on"]

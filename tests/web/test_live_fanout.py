@@ -1,12 +1,13 @@
 """The fan-out, over real sockets."""
 
 import asyncio
+import json
 
 import aiohttp
 import pytest
 from aiohttp import web
 
-from gateway.testing.harness import until
+from gateway.testing.harness import VirtualClock, until
 from gateway_web.live import fanout as module
 from gateway_web.live.fanout import Fanout
 
@@ -14,7 +15,7 @@ from gateway_web.live.fanout import Fanout
 @pytest.fixture
 async def served(aiohttp_client, monkeypatch):
     monkeypatch.setattr(module, "HEARTBEAT_S", 0.1)
-    fanout = Fanout(lambda: "beat")
+    fanout = Fanout(VirtualClock(100))
     fanout.publish("first")
     app = web.Application()
     app.router.add_get("/", fanout.serve)
@@ -25,14 +26,16 @@ async def served(aiohttp_client, monkeypatch):
 
 
 async def next_state(link):
-    while (text := await link.receive_str(timeout=20)) == "beat":
+    while "heartbeat" in (text := await link.receive_str(timeout=20)):
         pass
     return text
 
 
 async def test_a_new_client_gets_the_time_then_the_state_then_heartbeats(served):
     link = await served[1].ws_connect("/")
-    assert [await link.receive_str(timeout=20) for _ in range(4)] == ["beat", "first", "beat", "beat"]
+    beat, state, *beats = [await link.receive_str(timeout=20) for _ in range(4)]
+    assert (state, beats) == ("first", [beat, beat])
+    assert json.loads(beat) == {"type": "heartbeat", "monotonic": 0, "unix_time": 100, "every_s": 0.1}
 
 
 async def test_messages_of_every_frame_length_arrive_whole(served):

@@ -75,16 +75,14 @@ async def test_viewers_and_tokens_can_change_nothing_but_their_own_access(start_
     assert open_to_them == {"/api/logout", "/api/password", "/api/live/display"}
 
 
-async def test_the_description_has_no_loose_reference_and_no_route_is_missing_from_the_manual(start_web):
+async def test_the_description_has_no_loose_reference_and_promises_what_the_manual_lists(start_web):
     site = await start_web()
     answer = await (await site.client("public")).get("/api/openapi.json")
     schemas = (await answer.json())["components"]["schemas"]
     assert set(re.findall(r"#/components/schemas/([^\"]+)", await answer.text())) <= set(schemas)
     manual = (ROOT / "docs" / "http-api.md").read_text()
-    own = ("common", "access", "setup", "metrics")
-    for method, path, operation in await operations(site):
-        if operation["tags"][0] in own and path.startswith(("/api", "/metrics")):
-            assert f"`{method} {path}`" in manual
+    promised = {f"{method} {path}" for method, path, it in await operations(site) if it["x-stable"]}
+    assert set(re.findall(r"`([A-Z]+ /[^`]*)`", manual)) == promised
 
 
 async def test_only_the_gateways_own_names_are_served(start_web):

@@ -58,9 +58,13 @@ class UserChange(Model):
     password: Typed | None = None
 
 
+class UserInfo(Model):
+    name: str
+    role: str
+
+
 class Users(Model):
-    users: dict[str, str]
-    """Each name with its role."""
+    users: list[UserInfo]
 
 
 class NewToken(Model):
@@ -106,7 +110,9 @@ async def users_page(call: Call) -> web.Response:
     )
 
 
-@feature.route("POST", "/api/claim", Role.PUBLIC, "Become the first administrator", max_body=_MAX_BODY)
+@feature.route(
+    "POST", "/api/claim", Role.PUBLIC, "Become the first administrator", max_body=_MAX_BODY, stable=True
+)
 async def claim(call: Call, body: Claim) -> LoggedIn:
     accounts, door = call.service.accounts, call.service.state(Door)
     if accounts.claimed:
@@ -128,7 +134,7 @@ async def claim(call: Call, body: Claim) -> LoggedIn:
     return await _start_session(call, name, user.password, "claim")
 
 
-@feature.route("POST", "/api/login", Role.PUBLIC, "Log in", max_body=_MAX_BODY)
+@feature.route("POST", "/api/login", Role.PUBLIC, "Log in", max_body=_MAX_BODY, stable=True)
 async def log_in(call: Call, body: LogIn) -> LoggedIn:
     name = plain_name(body.name)
     hashed = await call.service.state(Door).check(call, name, body.password)
@@ -137,31 +143,34 @@ async def log_in(call: Call, body: LogIn) -> LoggedIn:
     return await _start_session(call, name, hashed, "log in")
 
 
-@feature.route("GET", "/api/session", Role.VIEWER, "Who is logged in")
+@feature.route("GET", "/api/session", Role.VIEWER, "Who is logged in", stable=True)
 async def session(call: Call) -> LoggedIn:
     return LoggedIn(name=call.who.name, role=str(call.who.role), csrf=call.who.csrf)
 
 
-@feature.route("POST", "/api/logout", Role.VIEWER, "Log out")
+@feature.route("POST", "/api/logout", Role.VIEWER, "Log out", stable=True)
 async def log_out(call: Call) -> None:
     await call.service.accounts.end_session(call.who.credential)
     call.keep_credential(None)
     call.note("log out")
 
 
-@feature.route("POST", "/api/password", Role.VIEWER, "Change one's own password", max_body=_MAX_BODY)
+@feature.route(
+    "POST", "/api/password", Role.VIEWER, "Change one's own password", max_body=_MAX_BODY, stable=True
+)
 async def change_password(call: Call, body: NewPassword) -> None:
     if await call.service.state(Door).check(call, call.who.name, body.current) is None:
         raise Problem(400, "access.error.current")
     await change_user(call, call.who.name, UserChange(password=body.password))
 
 
-@feature.route("GET", "/api/users", Role.ADMIN, "List the users")
+@feature.route("GET", "/api/users", Role.ADMIN, "List the users", stable=True)
 async def list_users(call: Call) -> Users:
-    return Users(users={name: user.role for name, user in call.service.accounts.users.items()})
+    users = call.service.accounts.users
+    return Users(users=[UserInfo(name=name, role=user.role) for name, user in users.items()])
 
 
-@feature.route("POST", "/api/users", Role.ADMIN, "Add a user", max_body=_MAX_BODY)
+@feature.route("POST", "/api/users", Role.ADMIN, "Add a user", max_body=_MAX_BODY, stable=True)
 async def add_user(call: Call, body: NewUser) -> None:
     name, hashed = _new_name(body.name), await call.service.state(Door).hash(body.password)
 
@@ -176,7 +185,9 @@ async def add_user(call: Call, body: NewUser) -> None:
     call.note("add user", f"{name} as {body.role}")
 
 
-@feature.route("PATCH", "/api/users/{name}", Role.ADMIN, "Set a role or password", max_body=_MAX_BODY)
+@feature.route(
+    "PATCH", "/api/users/{name}", Role.ADMIN, "Set a role or password", max_body=_MAX_BODY, stable=True
+)
 async def change_user(call: Call, name: str, body: UserChange) -> None:
     hashed = None if body.password is None else await call.service.state(Door).hash(body.password)
 
@@ -191,7 +202,7 @@ async def change_user(call: Call, name: str, body: UserChange) -> None:
     call.note("change user", f"{name}: {', '.join(filter(None, changes)) or 'logged out'}")
 
 
-@feature.route("DELETE", "/api/users/{name}", Role.ADMIN, "Remove a user")
+@feature.route("DELETE", "/api/users/{name}", Role.ADMIN, "Remove a user", stable=True)
 async def remove_user(call: Call, name: str) -> None:
     def remove(access: Access) -> None:
         _user(access, name)
@@ -203,7 +214,7 @@ async def remove_user(call: Call, name: str) -> None:
     call.note("remove user", name)
 
 
-@feature.route("GET", "/api/tokens", Role.ADMIN, "List the listen-only tokens")
+@feature.route("GET", "/api/tokens", Role.ADMIN, "List the listen-only tokens", stable=True)
 async def list_tokens(call: Call) -> Tokens:
     tokens = call.service.accounts.tokens  # replaced by a change, never altered
     return await call.service.off_loop(
@@ -216,13 +227,17 @@ async def list_tokens(call: Call) -> Tokens:
     )
 
 
-@feature.route("POST", "/api/tokens", Role.ADMIN, "Issue a listen-only token", max_body=_MAX_BODY)
+@feature.route(
+    "POST", "/api/tokens", Role.ADMIN, "Issue a listen-only token", max_body=_MAX_BODY, stable=True
+)
 async def issue_token(call: Call, body: NewToken) -> IssuedToken:
     key, secret = await call.service.accounts.issue_token(" ".join(body.name.split()), call.operator)
     return IssuedToken(id=key, token=secret)
 
 
-@feature.route("DELETE", "/api/tokens/{token_id}", Role.ADMIN, "Revoke a token and cut its connections")
+@feature.route(
+    "DELETE", "/api/tokens/{token_id}", Role.ADMIN, "Revoke a token and cut its connections", stable=True
+)
 async def revoke_token(call: Call, token_id: str) -> None:
     if token_id not in call.service.accounts.tokens:
         raise Problem(404, "common.error.not_found")

@@ -1,14 +1,16 @@
 """Keeping many WebSocket clients up to date without holding up the alarm path, which shares the loop."""
 
 import asyncio
+import json
 import socket
 import struct
 import time
 from collections import OrderedDict
-from collections.abc import Callable
 from contextlib import suppress
 
 from aiohttp import web
+
+from gateway.model.time import Clock
 
 HEARTBEAT_S = 2.0
 _SLICE_S = 0.0002  # a telegram needs several turns of the loop, and waits for one slice in each
@@ -37,8 +39,8 @@ class Fanout:
     The state may be old when it is sent, so the time belongs in the heartbeat. Keep `run` going in a task.
     """
 
-    def __init__(self, heartbeat: Callable[[], str]) -> None:
-        self._heartbeat = heartbeat
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._state = b""
         self._clients: dict[asyncio.Transport, None] = {}
         self._owed_state: OrderedDict[asyncio.Transport, None] = OrderedDict()
@@ -64,7 +66,7 @@ class Fanout:
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER_BYTES)
         self._clients[transport] = None
         try:
-            _send(transport, text_frame(self._heartbeat()) + self._state)
+            _send(transport, self._heartbeat() + self._state)
             await _listen(link, transport)
         finally:
             del self._clients[transport]
@@ -85,13 +87,17 @@ class Fanout:
                 async with asyncio.timeout(next_beat - time.monotonic()):
                     await self._changed.wait()
 
+    def _heartbeat(self) -> bytes:
+        times = {"monotonic": round(self._clock.monotonic(), 3), "unix_time": round(self._clock.time(), 3)}
+        return text_frame(json.dumps({"type": "heartbeat", **times, "every_s": HEARTBEAT_S}))
+
     def _send_a_slice(self, owed_beat: list[asyncio.Transport]) -> None:
         end = time.monotonic() + _SLICE_S
         while self._owed_state:
             _send(self._owed_state.popitem(last=False)[0], self._state)
             if time.monotonic() > end:
                 return
-        beat = text_frame(self._heartbeat()) if owed_beat else b""
+        beat = self._heartbeat() if owed_beat else b""
         while owed_beat:
             _send(owed_beat.pop(), beat)
             if time.monotonic() > end:

@@ -1,4 +1,4 @@
-"""What the live screen is told. A time that ends in `_at` is on the clock that heartbeats carry."""
+"""What the live screen is told. A time that ends in `_at` is on the heartbeats' `monotonic` clock."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -18,6 +18,7 @@ class SiteView:
     level: Class
     """The highest so far. One that rests on one station stays only until the next report."""
     latest_class: str | None
+    """By the newest report."""
     or_more: bool
     long_period: int | None
     method: str
@@ -41,7 +42,7 @@ class Waves:
 
 
 @dataclass(frozen=True, slots=True)
-class Epicentre:
+class HypocentreView:
     latitude: float
     longitude: float
     depth_km: float | None
@@ -76,7 +77,7 @@ class QuakeView:
     max_class: str | None
     """JMA's highest anywhere."""
     max_or_more: bool
-    epicentre: Epicentre | None
+    hypocentre: HypocentreView | None
     """Null for a placeholder and for the level method, which have no waves or arrivals either."""
     waves: Waves | None
     warned_prefectures: list[str]
@@ -104,13 +105,14 @@ class LiveState(Model):
     quakes: list[QuakeView]
     """Those under way, the one to show first. Live comes before drills and tests."""
     recent: QuakeView | None
-    """The last live earthquake, for an hour after its end."""
-    faults: list[str]
+    """The strongest live earthquake that ended in the last hour."""
+    fault_names: list[str]
+    """The first few."""
     fault_count: int
-    feeds: int
-    feeds_ready: int
-    test_windows: dict[str, float]
-    """By source, when its window closes."""
+    source_count: int
+    sources_ready: int
+    test_windows_end_at: dict[str, float]
+    """By source."""
     licences: list[Licence]
     sites_version: str
     """Changes when /api/live/sites does."""

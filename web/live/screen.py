@@ -36,7 +36,7 @@ class Screen:
         self._source = ""  # of the report whose forecasts come next
         self._sites, self._sites_version = self._gateway.config.sites, secrets.token_hex(4)
         self._sites_json, self._writing_sites = ("", ""), asyncio.Lock()
-        self.fanout = Fanout(self._heartbeat)
+        self.fanout = Fanout(self._core.clock)
         self.state = self._state()
         self.fanout.publish(self.state.model_dump_json(by_alias=True))
 
@@ -61,7 +61,7 @@ class Screen:
                 self._stories[key] = story.observed(self._stories[key], seen, self._sites)
             case events.Decided(outcome=events.Outcome.FIRED, mode=Mode.LIVE):
                 self._end_drills()
-            case events.OperatorActed(action="clear" | "drill"):
+            case events.OperatorActed(action="clear" | "drill" | "end drill"):
                 self._end_drills()
             case events.FaultChanged() | events.EntryChanged() | events.OperatorActed():
                 pass
@@ -136,19 +136,15 @@ class Screen:
         return LiveState(
             quakes=[it.view for it in stories if it.view.ends_at > now][:_MAX_SHOWN],
             recent=recent.view if recent else None,
-            faults=list(core.health.faults)[:_MAX_FAULTS],
+            fault_names=list(core.health.faults)[:_MAX_FAULTS],
             fault_count=len(core.health.faults),
-            feeds=len(feeds),
-            feeds_ready=feeds.count(events.EntryState.READY),
-            test_windows={name: round(end, 2) for name, end in core.engine.test_windows.items() if end > now},
+            source_count=len(feeds),
+            sources_ready=feeds.count(events.EntryState.READY),
+            test_windows_end_at={
+                name: round(end, 2) for name, end in core.engine.test_windows.items() if end > now
+            },
             licences=[it for it in dict.fromkeys(licences) if it.holder or it.number],
             sites_version=self._sites_version,
-        )
-
-    def _heartbeat(self) -> str:
-        clock = self._core.clock
-        return json.dumps(
-            {"type": "heartbeat", "clock": round(clock.monotonic(), 3), "unix_time": round(clock.time(), 3)}
         )
 
 

@@ -12,7 +12,7 @@ from gateway.model.quake import Quake, SiteForecast
 from gateway.model.site import AREAS, Site
 from gateway.model.time import iso_time
 
-from .picture import Epicentre, ObservedView, QuakeView, SiteView
+from .picture import HypocentreView, ObservedView, QuakeView, SiteView
 from .waves import waves_of
 
 MAX_ROWS = 50
@@ -60,9 +60,9 @@ def continued(
     from_meters = report.product == METER_PRODUCT
     # The level method gives its one station's place, and no magnitude.
     unlocated = at is not None and (at.assumed or at.magnitude is None)
-    epicentre = waves = None
+    hypocentre = waves = None
     if at and not unlocated and at.latitude and at.longitude and at.magnitude is not None:
-        epicentre = Epicentre(at.latitude, at.longitude, at.depth_km, at.magnitude)
+        hypocentre = HypocentreView(at.latitude, at.longitude, at.depth_km, at.magnitude)
         waves = waves_of(at, offset)
 
     def row(it: SiteForecast) -> SiteView:
@@ -107,7 +107,7 @@ def continued(
         plum=bool(at and at.assumed and quake.station_count >= _SOUND_STATIONS),
         max_class=highest[0],
         max_or_more=highest[1],
-        epicentre=epicentre,
+        hypocentre=hypocentre,
         waves=waves,
         warned_prefectures=sorted({AREAS[it].prefecture_code for it in quake.warned_areas if it in AREAS}),
         areas={code: str(it.intensity) for code, it in quake.areas.items() if it.intensity is not None},
@@ -133,7 +133,7 @@ def cancelled(before: Story, now: float) -> Story:
         plum=False,
         max_class=None,
         max_or_more=False,
-        epicentre=None,
+        hypocentre=None,
         waves=None,
         warned_prefectures=[],
         areas={},

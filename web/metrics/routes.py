@@ -65,7 +65,7 @@ async def _count(service: Service) -> AsyncIterator[Counters]:
         bus.unsubscribe(subscription)
 
 
-@feature.route("GET", "/metrics", Role.LISTEN, "Prometheus metrics", produces="text/plain")
+@feature.route("GET", "/metrics", Role.LISTEN, "Prometheus metrics", produces="text/plain", stable=True)
 async def metrics(call: Call) -> web.Response:
     gateway, core = call.gateway, call.gateway.core
     now = core.clock.monotonic()

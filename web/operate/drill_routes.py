@@ -69,7 +69,9 @@ async def drills_page(call: Call, query: DrillChoice) -> web.Response:
     )
 
 
-@feature.route("GET", "/api/drills", Role.VIEWER, "The scheduled drills, and what a drill would drive")
+@feature.route(
+    "GET", "/api/drills", Role.VIEWER, "The scheduled drills, and what a drill would drive", stable=True
+)
 async def list_drills(call: Call) -> Drills:
     gateway = call.gateway
     scheduled = sorted(gateway.drills.scheduled.items(), key=lambda item: item[1].time)
@@ -92,17 +94,29 @@ async def list_drills(call: Call) -> Drills:
     )
 
 
-@feature.route("POST", "/api/drills", Role.OPERATOR, "Start a drill, or with `at` schedule it")
+@feature.route("POST", "/api/drills", Role.OPERATOR, "Start a drill, or with `at` schedule it", stable=True)
 async def start_drill(call: Call, body: DrillRequest) -> DrillBegun:
     return DrillBegun(**await call.gateway.remote.drill(body, call.operator))
 
 
-@feature.route("POST", "/api/drills/cancel", Role.OPERATOR, "Send a cancel telegram for the last drill")
+@feature.route(
+    "POST", "/api/drills/cancel", Role.OPERATOR, "Send a cancel telegram for the last drill", stable=True
+)
 async def cancel_drill(call: Call) -> DrillCancelled:
     return DrillCancelled(event_id=call.gateway.drills.cancel(call.operator))
 
 
-@feature.route("DELETE", "/api/drills/{number}", Role.OPERATOR, "Call off a scheduled drill")
+@feature.route("POST", "/api/drills/end", Role.OPERATOR, "End the drill, and no live alert", stable=True)
+async def end_drill(call: Call) -> None:
+    core = call.gateway.core
+    call.gateway.drills.abort()
+    core.engine.firings.end_drills(f"{call.operator} ended the drill")
+    core.engine.settle()
+    core.bus.wake()
+    call.note("end drill")
+
+
+@feature.route("DELETE", "/api/drills/{number}", Role.OPERATOR, "Call off a scheduled drill", stable=True)
 async def call_off_drill(call: Call, number: str) -> None:
     if number not in map(str, call.gateway.drills.scheduled):
         raise Problem(404, "common.error.not_found")

@@ -55,12 +55,12 @@ async def event_page(call: Call, mode: str, event_id: str, query: TimelineView) 
     return await _render(call, "event", timeline=await timeline(call, mode, event_id), show_all=query.all)
 
 
-@feature.route("GET", "/api/history/quakes", Role.VIEWER, "Earthquakes, drills and tests")
+@feature.route("GET", "/api/history/quakes", Role.VIEWER, "Earthquakes, drills and tests", stable=True)
 async def list_quakes(call: Call, query: QuakeQuery) -> Quakes:
     return await call.service.state(Reader).read(find_quakes, query)
 
 
-@feature.route("GET", "/api/history/records", Role.VIEWER, "Records of the journal")
+@feature.route("GET", "/api/history/records", Role.VIEWER, "Records of the journal", stable=True)
 async def list_records(call: Call, query: RecordQuery) -> Records:
     return await call.service.state(Reader).read(find_records, query)
 
@@ -81,7 +81,9 @@ async def replay(call: Call, mode: str, event_id: str) -> web.Response:
     return web.Response(body=body, content_type=JSON)
 
 
-@feature.route("GET", "/api/history/export", Role.VIEWER, "Records as CSV, oldest first", produces=CSV)
+@feature.route(
+    "GET", "/api/history/export", Role.VIEWER, "Records as CSV, oldest first", produces=CSV, stable=True
+)
 async def export(call: Call, query: RecordFilter) -> web.StreamResponse:
     reader = call.service.state(Reader)
     part, cursor = await reader.read(export_part, query, None)

@@ -73,29 +73,37 @@ async def status_page(call: Call) -> web.Response:
     )
 
 
-@feature.route("GET", "/api/status", Role.VIEWER, "Feeds, devices, channels, clock and faults")
+@feature.route("GET", "/api/status", Role.VIEWER, "Feeds, devices, channels, clock and faults", stable=True)
 async def status(call: Call) -> Status:
     return await call.service.off_loop(Status.model_validate, call.gateway.remote.status())
 
 
-@feature.route("POST", "/api/release", Role.OPERATOR, "Release a manual hold")
+@feature.route("POST", "/api/release", Role.OPERATOR, "Release a manual hold", stable=True)
 async def release(call: Call, body: Release) -> Channels:
     if not (name := " ".join(one_line(body.operator).split())):
         raise Problem(400, "operate.release.no_name")
     return Channels(channels=call.gateway.remote.release(body.target, f"{name}, as {call.operator}"))
 
 
-@feature.route("POST", "/api/clear", Role.OPERATOR, "End drills, tests and timed alerts; manual holds stay")
+@feature.route(
+    "POST", "/api/clear", Role.OPERATOR, "End drills, tests and timed alerts; manual holds stay", stable=True
+)
 async def clear(call: Call) -> Channels:
     return Channels(channels=call.gateway.remote.clear(call.operator))
 
 
-@feature.route("POST", "/api/test", Role.OPERATOR, "Turn a channel on for a while")
+@feature.route("POST", "/api/test", Role.OPERATOR, "Turn a channel on for a while", stable=True)
 async def try_channel(call: Call, body: ChannelTest) -> Tested:
     remote = call.gateway.remote
     return Tested(confirmed=await remote.test(body.channel, body.seconds, body.intensity, call.operator))
 
 
-@feature.route("POST", "/api/test-window", Role.OPERATOR, "Take one feed's live reports as tests for a while")
+@feature.route(
+    "POST",
+    "/api/test-window",
+    Role.OPERATOR,
+    "Take one feed's live reports as tests for a while",
+    stable=True,
+)
 async def set_test_window(call: Call, body: FeedTest) -> None:
     call.gateway.remote.test_window(body.source, body.minutes, call.operator)

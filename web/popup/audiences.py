@@ -12,7 +12,6 @@ from gateway.runtime.gateway import Gateway
 # mypy knows this package by its folder's name.
 from gateway_plugins.common.messages.form import state_json  # type: ignore[import-not-found]
 
-from ..live import fanout
 from ..live.fanout import Fanout
 
 _FOLLOW_EVERY_S = 0.25
@@ -50,7 +49,7 @@ class Audiences:
     def stream(self, audience: str) -> Fanout:
         """It outlasts a change of configuration, so its PCs stay connected."""
         if audience not in self._streams:
-            stream = self._streams[audience] = Fanout(self._heartbeat)
+            stream = self._streams[audience] = Fanout(self._gateway.core.clock)
             self._tasks.append(asyncio.create_task(stream.run(), name=f"pop-ups of {audience}"))
             if audience not in self.configured:
                 self.show(audience, OFF)
@@ -102,7 +101,3 @@ class Audiences:
                 output.serve(None)
             for task in self._tasks:
                 task.cancel()
-
-    def _heartbeat(self) -> str:
-        now = self._gateway.core.clock.monotonic()
-        return json.dumps({"type": "heartbeat", "monotonic": now, "every_s": fanout.HEARTBEAT_S})

@@ -70,7 +70,9 @@ def _known_pc(call: Call, key: str) -> Pc:
     return pc
 
 
-@feature.route("GET", "/api/popup/stream", Role.LISTEN, "An audience's alerts", produces=WEBSOCKET)
+@feature.route(
+    "GET", "/api/popup/stream", Role.LISTEN, "An audience's alerts", produces=WEBSOCKET, stable=True
+)
 async def stream(call: Call, query: models.StreamQuery) -> web.WebSocketResponse:
     parts, key = _parts(call), call.who.credential
     if (pc := parts.register.pcs.get(key)) is not None:
@@ -83,7 +85,7 @@ async def stream(call: Call, query: models.StreamQuery) -> web.WebSocketResponse
     return await parts.audiences.stream(audience).serve(call.request)
 
 
-@feature.route("POST", "/api/popup/pair", Role.PUBLIC, "Pair a PC", max_body=_PAIRING_BYTES)
+@feature.route("POST", "/api/popup/pair", Role.PUBLIC, "Pair a PC", max_body=_PAIRING_BYTES, stable=True)
 async def pair(call: Call, body: models.PairRequest) -> models.Paired:
     parts, service = _parts(call), call.service
     offer = parts.pairing.find(call, lambda it: proof(it, "pc", body.fingerprint, body.nonce), body.proof)
@@ -105,7 +107,7 @@ async def pair_browser(call: Call, body: models.BrowserPairRequest) -> None:
     call.keep_credential(await pairing.admit(call, offer, body.name, "browser"), token=True)
 
 
-@feature.page("/popup", Role.PUBLIC, "Alerts in a browser, or the form that pairs it")
+@feature.page("/popup", Role.PUBLIC, "Alerts in a browser, or the form that pairs it", stable=True)
 async def page(call: Call) -> web.Response:
     if call.who.role < Role.LISTEN:
         return await call.render("popup/pair.html")

@@ -41,13 +41,3 @@ async def progress(call: Call) -> Progress:
             for key, it in status["channels"].items()
         },
     )
-
-
-@feature.route("DELETE", "/api/setup/drill", Role.ADMIN, "End the drill, and leave any live alert alone")
-async def end_drill(call: Call) -> None:
-    core = call.gateway.core
-    call.gateway.drills.abort()
-    core.engine.firings.end_drills(f"{call.operator} ended the drill")
-    core.engine.settle()
-    core.bus.wake()
-    call.note("end drill")

@@ -137,7 +137,7 @@ if (health) {
   setInterval(async () => {
     const answer = await fetch("/api/health", { signal: AbortSignal.timeout(4000) })
       .then((response) => response.json()).catch(() => null);
-    const count = answer?.faults;
+    const count = answer?.fault_count;
     health.className = `badge dot ${count === 0 ? "ok" : "bad"}`;
     health.textContent = t(count === 0 ? "common.healthy" : count ? "common.faults" : "common.offline", { count });
   }, 5000);

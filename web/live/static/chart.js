@@ -65,7 +65,7 @@ export class Chart {
       .filter(([code]) => code in map.data.areas)
       .sort(([, a], [, b]) => CLASSES.indexOf(a) - CLASSES.indexOf(b));
     const warned = moving ? quakes.flatMap((quake) => quake.warned_prefectures) : [];
-    const epicentres = quakes.map((quake) => quake.epicentre).filter(Boolean);
+    const epicentres = quakes.map((quake) => quake.hypocentre).filter(Boolean);
     map.markPrefectures("map-warned", warned);
     map.setMarkers("areas", areas.map(([code, level]) => areaMarker(map.data.areas[code], level)));
     map.setMarkers("epicentres", epicentres.map(epicentreMarker));
@@ -82,9 +82,9 @@ export class Chart {
 
   tick(now) {
     for (const [wave, path] of Object.entries(this.#fronts)) {
-      const d = this.#waves.map(({ epicentre, waves }) => {
+      const d = this.#waves.map(({ hypocentre, waves }) => {
         const km = frontKm(waves.km, waves[wave], now - waves.origin_at);
-        return km === null ? "" : circlePath(epicentre.latitude, epicentre.longitude, km);
+        return km === null ? "" : circlePath(hypocentre.latitude, hypocentre.longitude, km);
       }).join("");
       if (d !== path.getAttribute("d")) path.setAttribute("d", d);
     }
@@ -92,7 +92,7 @@ export class Chart {
 
   /** Move the view for another earthquake or one that has left it, and not for every report. */
   #frame(lead, sites) {
-    const at = lead?.epicentre;
+    const at = lead?.hypocentre;
     const subject = [lead?.mode, lead?.event_id, Boolean(at), sites.length].join();
     const before = this.#framed;
     const isNew = subject !== before?.subject;

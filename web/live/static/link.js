@@ -60,9 +60,9 @@ export class Link {
     this.#expectMore();
     if (message.type === "heartbeat") {
       // A heartbeat can only be late, so the one that puts the clock furthest ahead is the best.
-      this.#offsets = [message.clock - this.#heard, ...this.#offsets].slice(0, CLOCK_SAMPLES);
+      this.#offsets = [message.monotonic - this.#heard, ...this.#offsets].slice(0, CLOCK_SAMPLES);
       this.#offset = Math.max(...this.#offsets);
-      this.#unixOffset = message.unix_time - message.clock;
+      this.#unixOffset = message.unix_time - message.monotonic;
       return;
     }
     this.#onState(message);

@@ -51,11 +51,11 @@ async function takeLinkChange() {
 
 function idlePanel() {
   if (link.status !== "up") return null; // with no link, nobody knows that it is calm
-  const deaf = state.feeds_ready === 0;
+  const deaf = state.sources_ready === 0;
   return el("div", { class: `idle ${deaf ? "deaf" : ""}`, id: "idle" },
     icon(deaf ? "alert" : "check"),
     el("h2", {}, t(deaf ? "live.idle.deaf" : "live.idle.calm")),
-    el("p", {}, state.feeds ? t("live.idle.feeds", { ready: state.feeds_ready, count: state.feeds }) : t("live.idle.no_feeds")));
+    el("p", {}, state.source_count ? t("live.idle.feeds", { ready: state.sources_ready, count: state.source_count }) : t("live.idle.no_feeds")));
 }
 
 function faultName(fault) {
@@ -66,8 +66,8 @@ function faultName(fault) {
 
 function noticeTexts() {
   if (!state) return [];
-  const windows = Object.entries(state.test_windows).filter(([, end]) => end > link.now());
-  const names = [...new Set(state.faults.map(faultName))].join(", ") + (state.fault_count > state.faults.length ? " …" : "");
+  const windows = Object.entries(state.test_windows_end_at).filter(([, end]) => end > link.now());
+  const names = [...new Set(state.fault_names.map(faultName))].join(", ") + (state.fault_count > state.fault_names.length ? " …" : "");
   return [
     ...windows.map(([source, end]) => ["drill", t("live.test_window", { source, left: minutes(end - link.now()) })]),
     ...(state.fault_count ? [["warn", t("live.faults", { count: state.fault_count, names })]] : []),

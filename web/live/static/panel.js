@@ -71,7 +71,7 @@ function marks(quake, row) {
 }
 
 function facts(quake) {
-  const at = quake.epicentre;
+  const at = quake.hypocentre;
   const fact = (label, ...value) => el("div", {}, el("dt", {}, say(label)), el("dd", {}, value));
   return el("dl", { class: "quake-facts", id: "facts" },
     (at || quake.place) && fact(at || quake.cancelled ? "epicentre" : "detected", placeOf(quake)),
@@ -116,7 +116,7 @@ function others(quakes) {
       quake.mode !== "live" && mark("drill", t(`common.mode.${quake.mode}`)),
       quake.cancelled ? mark("", t("live.kind.cancelled")) : quake.sites.length > 0 && intensity(quake.sites[0].class),
       placeOf(quake),
-      quake.epicentre && ` M${quake.epicentre.magnitude.toFixed(1)}`,
+      quake.hypocentre && ` M${quake.hypocentre.magnitude.toFixed(1)}`,
       quake.warning && mark("bad", t("live.legend.warned")))));
 }
 

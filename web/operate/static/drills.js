@@ -40,12 +40,14 @@ if (form) {
   form.addEventListener("change", showKind);
   showKind();
   onSubmit(form, start);
-  document.getElementById("cancel-drill").addEventListener("click", ({ currentTarget }) =>
-    confirmed(currentTarget, "operate.cancel", null, async () => {
-      await api("POST", "/api/drills/cancel");
-      document.getElementById("begun").hidden = true;
-      return t("operate.cancel.done");
-    }));
+  for (const order of ["cancel", "end"]) {
+    document.getElementById(`${order}-drill`).addEventListener("click", ({ currentTarget }) =>
+      confirmed(currentTarget, `operate.${order}`, null, async () => {
+        await api("POST", `/api/drills/${order}`);
+        document.getElementById("begun").hidden = true;
+        return t(`operate.${order}.done`);
+      }));
+  }
   document.addEventListener("click", ({ target }) => {
     const button = target.closest("[data-call-off]");
     if (!button) return;

@@ -1,4 +1,4 @@
-// What the status and drill pages share: keeping their parts fresh, and the order to clear.
+// What the status and drill pages share: keeping their parts fresh, and asking before an order.
 
 import { api, busy, confirmDialog, t, toast } from "/static/common/app.js";
 
@@ -43,9 +43,3 @@ for (const type of ["pointerup", "pointercancel", "contextmenu", "blur"]) addEve
   setTimeout(() => (document.hidden ? keepFresh() : refresh().finally(keepFresh)), EVERY_MS);
 })();
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
-
-document.getElementById("clear")?.addEventListener("click", ({ currentTarget }) =>
-  confirmed(currentTarget, "operate.clear", null, async () => {
-    const { channels } = await api("POST", "/api/clear");
-    return t("operate.clear.done", { channels: channels.join(", ") || t("common.none") });
-  }));

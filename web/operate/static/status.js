@@ -1,5 +1,5 @@
 import { api, busy, onSubmit, t, toast } from "/static/common/app.js";
-import { refresh } from "./page.js";
+import { confirmed, refresh } from "./page.js";
 
 const ORDERS = {
   async release(target, { operator }) {
@@ -7,8 +7,8 @@ const ORDERS = {
     toast(t("operate.release.done", { target }));
   },
   async test(channel, values) {
-    const { confirmed } = await api("POST", "/api/test", { channel, ...values });
-    toast(t(confirmed ? "operate.test.confirmed" : "operate.test.unconfirmed", { channel }), confirmed ? "ok" : "bad");
+    const answer = await api("POST", "/api/test", { channel, ...values });
+    toast(t(answer.confirmed ? "operate.test.confirmed" : "operate.test.unconfirmed", { channel }), answer.confirmed ? "ok" : "bad");
   },
   async window(source, { minutes }) {
     await api("POST", "/api/test-window", { source, minutes });
@@ -38,3 +38,9 @@ document.addEventListener("click", ({ target }) => {
   dialog.querySelector("[data-subject]").textContent = subject;
   dialog.showModal();
 });
+
+document.getElementById("clear")?.addEventListener("click", ({ currentTarget }) =>
+  confirmed(currentTarget, "operate.clear", null, async () => {
+    const { channels } = await api("POST", "/api/clear");
+    return t("operate.clear.done", { channels: channels.join(", ") || t("common.none") });
+  }));

@@ -64,7 +64,7 @@ if (drill) {
     drilling = true;
     toast(t("setup.drill.started"));
   });
-  afterAsking(document.getElementById("end"), null, () => api("DELETE", "/api/setup/drill"));
+  afterAsking(document.getElementById("end"), null, () => api("POST", "/api/drills/end"));
 }
 
 function show({ entries, channels }) {
