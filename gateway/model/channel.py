@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from gateway.model.frozen import quick_init
 from gateway.model.intensity import Intensity
 from gateway.model.report import Hypocentre, Mode
 
@@ -22,6 +23,7 @@ class Cause(StrEnum):
     OPERATED = "operated"
 
 
+@quick_init
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Alert:
     """What people and machines are told about an earthquake.
@@ -50,6 +52,7 @@ class Alert:
     hypocentre: Hypocentre | None = None  # never a placeholder
 
 
+@quick_init
 @dataclass(frozen=True, slots=True)
 class ChannelState:
     """The state that a channel should be in now."""

@@ -7,12 +7,14 @@ from enum import StrEnum
 from itertools import pairwise
 
 from gateway.model.channel import ChannelState
+from gateway.model.frozen import quick_init
 from gateway.model.measurement import Measurement
 from gateway.model.observation import Observation
 from gateway.model.quake import Quake, SiteForecast
 from gateway.model.report import Mode, Report
 
 
+@quick_init
 @dataclass(frozen=True, slots=True)
 class Trace:
     """Monotonic stamps of the stages that one telegram or timer has passed."""

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from gateway.model.frozen import quick_init
 from gateway.model.intensity import Intensity
 from gateway.model.measurement import Measurement
 from gateway.model.report import Area, Hypocentre, Mode, Report, SiteValue, Station
 
 
+@quick_init
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Quake:
     """The newest facts of one event, gathered from all its series and feeds."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from gateway.model.frozen import quick_init
 from gateway.model.intensity import Intensity
 
 # Ranks 5 to 8 come from networks and locators that JMA no longer uses.
@@ -27,6 +28,7 @@ class Series(StrEnum):
     LINE_TEST = "line_test"  # VXSE42; code 38
 
 
+@quick_init
 @dataclass(frozen=True, slots=True)
 class Hypocentre:
     """Where and how large an earthquake is. Unknown values are `None`."""
@@ -40,6 +42,7 @@ class Hypocentre:
     name: str = ""
 
 
+@quick_init
 @dataclass(frozen=True, slots=True)
 class Area:
     """JMA's forecast for one of its areas."""
@@ -55,6 +58,7 @@ class Area:
     arrival: float | None = None  # None under PLUM, where JMA's time is no arrival
 
 
+@quick_init
 @dataclass(frozen=True, slots=True)
 class Station:
     """A real-time intensity at engineering bedrock."""
@@ -75,6 +79,7 @@ class SiteValue:
     stations: int = 0  # how many stand behind it; 0 leaves that to the report
 
 
+@quick_init
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Report:
     """One Earthquake Early Warning telegram."""
