@@ -102,6 +102,9 @@ class _Decider(Simulation):
 
     decided = 0.0
 
+    def wake_outputs(self, *, at_once: bool) -> None:
+        pass
+
     def after_writes(self, work: Callable[[], None]) -> None:
         self.decided = self.decided or time.thread_time()
         work()

@@ -141,26 +141,26 @@ class Board:
 
     def _on_state(self, channel: _Channel, now: float) -> ChannelState:
         channel.cancelled = channel.review_at = None
-        holds = list(channel.holds.values())
-        # Of equals `max` keeps the first, so a display does not flip between earthquakes.
-        lead = max(holds, key=_importance)
+        lead, *others = holds = list(channel.holds.values())
+        pulse_s = lead.pulse_s
+        if others:
+            # Of equals `max` keeps the first, so a display does not flip between earthquakes.
+            lead = max(holds, key=_importance)
+            pulses = [hold.pulse_s for hold in holds if hold.pulse_s is not None]
+            pulse_s = max(pulses) if len(pulses) == len(holds) else None
         alert, announcement = lead.alert, channel.state.announcement
         if alert is not None:
-            peers = [
-                h.alert for h in holds if h.alert and h.cause is lead.cause and h.alert.mode is alert.mode
-            ]
-            alert = _joined(alert, peers, now) if len(peers) > 1 else alert
-            if len(peers) > 1 and (alert.arrival_monotonic or now) > now:
-                channel.review_at = alert.arrival_monotonic
-            events = frozenset([peer.event_id for peer in peers])
+            events = frozenset((alert.event_id,))
+            if others and len(peers := _peers(holds, lead.cause, alert.mode)) > 1:
+                alert, events = _joined(alert, peers, now), frozenset(peer.event_id for peer in peers)
+                if (alert.arrival_monotonic or now) > now:
+                    channel.review_at = alert.arrival_monotonic
             if lead.cause is not channel.state.cause or _is_news(channel, alert, events, lead, now):
                 self._announcements += 1
                 channel.announced, announcement = alert, self._announcements
             elif channel.announced is not None and channel.announced.event_id not in events:
                 channel.announced = alert  # a rise now counts from the earthquake that is left
             channel.events |= events
-        pulses = [hold.pulse_s for hold in holds if hold.pulse_s is not None]
-        pulse_s = max(pulses) if len(pulses) == len(holds) else None
         return ChannelState(True, lead.cause, alert, False, announcement, pulse_s)
 
 
@@ -170,6 +170,10 @@ def _importance(hold: Hold) -> tuple[bool, bool, bool, int]:
         return False, False, False, -1
     level = -1 if alert.level is None else alert.level
     return hold.cause is Cause.ALERT, alert.mode is Mode.LIVE, True, level
+
+
+def _peers(holds: list[Hold], cause: Cause, mode: Mode) -> list[Alert]:
+    return [hold.alert for hold in holds if hold.alert and hold.cause is cause and hold.alert.mode is mode]
 
 
 def _joined(lead: Alert, peers: list[Alert], now: float) -> Alert:

@@ -16,7 +16,7 @@ MAX_LEAD_S = 600.0  # no S wave takes longer to reach Japan, so a later arrival 
 _LEAST_KM_PER_DEGREE = 110.0  # of latitude
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Moment:
     """An outlook, and the time at which it is judged."""
 

@@ -19,6 +19,9 @@ class Host(Protocol):
     def is_reachable(self, channel: str) -> bool:
         """Whether the channel's device could be written now."""
 
+    def wake_outputs(self, *, at_once: bool) -> None:
+        """Have the outputs act on what was handed over. `at_once` lets them do so inside this call."""
+
     def after_writes(self, work: Callable[[], None]) -> None:
         """Run `work` once the outputs have had their turn."""
 
@@ -35,8 +38,15 @@ class Dispatcher:
         )
 
     def begin(self, trace: Trace, story: Callable[[], Iterable[Event]], decisions: list[Decision]) -> None:
-        """Hand over what can be written now. Dead devices and all events wait for `finish`."""
+        """Have reachable devices written now. Dead ones and all events wait for `finish`, which follows."""
         self._unfinished = (trace, story, decisions, self._hand_over(trace, self._host.is_reachable))
+        self._host.wake_outputs(at_once=True)
+        self._host.after_writes(self.finish)
+
+    def settle(self, trace: Trace, decisions: list[Decision]) -> None:
+        """Both halves together, for changes that no telegram brought."""
+        self._unfinished = (trace, tuple, decisions, [])
+        self.finish()
 
     def finish(self) -> None:
         """Do the rest, if any is left. It comes before every further change, so that order is kept."""
@@ -52,6 +62,7 @@ class Dispatcher:
             if switched and by.cause is not Cause.HEARTBEAT:
                 about = (by.alert.event_id, by.alert.serial, by.alert.mode) if by.alert else ("", 0, None)
                 publish(Commanded(time, trace, channel, state, by.owner, *about))
+        self._host.wake_outputs(at_once=False)
 
     def _hand_over(self, trace: Trace, chosen: Callable[[str], bool]) -> list[Change]:
         changes = self._board.changes(self._clock.monotonic(), chosen)

@@ -139,7 +139,6 @@ class Engine:
             yield Forecasted(time, trace, quake, Published(outlook, index), dry)
 
         self.dispatcher.begin(trace, story, self._take_decisions())
-        self._host.after_writes(self.dispatcher.finish)
         if with_meters and quake.cancelled:
             self._judge_shaking(self.shaking.cancelled(quake, decoded), received)
         return verdict
@@ -175,7 +174,6 @@ class Engine:
             yield Forecasted(time, trace, outlook.quake, Published(outlook, index))
 
         self.dispatcher.begin(trace, story, self._take_decisions())
-        self._host.after_writes(self.dispatcher.finish)
 
     def _advance_meters(self, now: float) -> None:
         for moment in self.shaking.put_off(now):
@@ -199,11 +197,11 @@ class Engine:
 
     def _columns(self, quake: Quake) -> list[Column]:
         methods = self.plan.meter_methods if quake.measurements else self.plan.methods
-        return [
-            Column(name, pinpoint, estimates)
-            for name, pinpoint, estimate_all in methods
-            if (estimates := estimate_all(quake)) is not None
-        ]
+        columns = []
+        for name, pinpoint, estimate_all in methods:
+            if (estimates := estimate_all(quake)) is not None:
+                columns.append(Column(name, pinpoint, estimates))
+        return columns
 
     def next_due(self) -> float | None:
         """The monotonic time at which `advance` has something to do."""
@@ -245,8 +243,7 @@ class Engine:
     def settle(self) -> None:
         """Carry out changes that no telegram brought."""
         self.dispatcher.finish()
-        self.dispatcher.begin(Trace(decided=self.clock.monotonic()), tuple, self._take_decisions())
-        self.dispatcher.finish()
+        self.dispatcher.settle(Trace(decided=self.clock.monotonic()), self._take_decisions())
 
     def _take_decisions(self) -> list[Decision]:
         decisions, self.firings.decisions = self.firings.decisions, []

@@ -1,5 +1,6 @@
 """What one state of an earthquake means at every site, for rules and for observers."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -22,11 +23,13 @@ class Outlook:
         self.sites = sites
         self._columns = [*columns, _given(quake, sites)] if quake.site_values else columns
         self._combined: dict[int, Sequence[SiteForecast | None]] = {}
-        self._fewest_stations = 0
+        self._fewest_stations: float = 0  # behind any estimate; asking for no more leaves none out
         if len(sites) <= FEW_SITES:
-            self._fewest_stations = min(
-                (each.stations for column in self._columns for each in column.estimates if each), default=0
-            )
+            self._fewest_stations = math.inf
+            for column in self._columns:
+                for each in column.estimates:
+                    if each and each.stations < self._fewest_stations:
+                        self._fewest_stations = each.stations
 
     def forecasts(self, min_stations: int = 0) -> Sequence[SiteForecast | None]:
         """Each site's value from the estimates that enough stations stand behind.

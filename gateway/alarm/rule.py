@@ -39,6 +39,8 @@ class Rule:
         if len(self.sites) > FEW_SITES:
             return list(self._check.among(moment, self.sites))
         holds = self._check.holds
+        if len(self.sites) == 1:
+            return list(self.sites) if holds(moment, self.sites[0]) else []
         return [site for site in self.sites if holds(moment, site)]
 
     def strongest(self, moment: Moment, sites: Sequence[int]) -> int:
@@ -82,7 +84,7 @@ class Rule:
             plum=forecast.plum if forecast else False,
             long_period=forecast.long_period if forecast else None,
             warning=bool(warned) and any(outlook.sites[each].area in warned for each in sites),
-            low_accuracy=self._stations(moment, site) < 2,
+            low_accuracy=(forecast.stations if forecast else quake.station_count) < 2,
             arrival=None if lead_s is None else moment.now + lead_s,
             arrival_monotonic=None if lead_s is None else moment.monotonic + lead_s,
             arrival_is_area=arriving.arrival_is_area if arriving else False,
@@ -102,6 +104,8 @@ class Rule:
         return forecast.stations if forecast else moment.outlook.quake.station_count
 
     def _first_arrival(self, moment: Moment, sites: Sequence[int]) -> tuple[float | None, int]:
+        if len(sites) == 1:
+            return moment.lead_s(sites[0]), sites[0]
         if len(sites) > FEW_SITES:
             arrivals = list(map(moment.outlook.arrivals().__getitem__, sites))
             sites = [sites[0], sites[arrivals.index(min(filter(None, arrivals), default=arrivals[0]))]]

@@ -24,6 +24,9 @@ class Sandbox:
     def is_reachable(self, channel: str) -> bool:
         return True
 
+    def wake_outputs(self, *, at_once: bool) -> None:
+        pass
+
     def after_writes(self, work: Callable[[], None]) -> None:
         work()
 

@@ -43,10 +43,11 @@ class Track:
         serial, _ = self.newest.get(report.series, (-1, 0.0))
         if report.serial < serial:
             return Verdict.LATE, None
-        first = self.reports.get(report.series)
-        kept = merge(first, report) if first is not None and report.serial == serial else report
-        if kept == first:
-            return Verdict.COPY, None
+        kept = report
+        if report.serial == serial and (first := self.reports.get(report.series)) is not None:
+            kept = merge(first, report)
+            if kept == first:
+                return Verdict.COPY, None
         self._keep(kept)
         return Verdict.NEW if report.serial > serial else Verdict.ADDS, self._quake(report)
 
@@ -65,7 +66,9 @@ class Track:
             self.final = report.final
         if report.warning:
             self.warned = self.warned or series is not Series.BROADCAST
-        self.warned_areas = self.warned_areas.union([area.code for area in report.areas if area.warning])
+        for area in report.areas:
+            if area.warning and area.code not in self.warned_areas:
+                self.warned_areas = self.warned_areas.union([it.code for it in report.areas if it.warning])
         if (hypocentre := report.hypocentre) is not None:
             self.name = hypocentre.name or self.name
             if self.origin_time is None or (hypocentre.origin_time and series is not Series.BROADCAST):
@@ -113,7 +116,10 @@ class Track:
         areas: dict[str, Area] = {}
         areas_issued, area_stations = None, 0
         site_values: tuple[SiteValue, ...] = ()
-        for each in sorted(self.reports.values(), key=_age):  # the newest comes last, and wins
+        reports = self.reports.values()
+        for each in (
+            sorted(reports, key=_age) if len(reports) > 1 else reports
+        ):  # the newest is last, and wins
             warning = warning or each.warning
             station_count = max(station_count, each.station_count)
             site_values = each.site_values or site_values

@@ -16,6 +16,7 @@ from gateway.runtime.clock import ClockTrust
 from gateway.runtime.feeds import Feeds
 from gateway.runtime.health import Health, describe
 from gateway.runtime.output_task import OutputTask
+from gateway.runtime.wakeup import Wakeup
 from gateway.telegrams import Bulletin, decode
 
 log = logging.getLogger(__name__)
@@ -37,6 +38,7 @@ class Core:
         self._timer: asyncio.TimerHandle | None = None
         self._last: tuple[bytes, Report | Bulletin] | None = None
         self._last_missed: dict[str, int] = {}
+        self._to_wake: list[Wakeup] = []
 
     def decode(self, telegram: bytes) -> Report | Bulletin:
         """A second feed's copy comes right behind the first, and would hold up the outputs if read again."""
@@ -74,6 +76,14 @@ class Core:
         driver = self.outputs.get(channel.partition(".")[0])
         return driver is not None and driver.answers
 
+    def wake_outputs(self, *, at_once: bool) -> None:
+        wakeups, self._to_wake = self._to_wake, []
+        for wakeup in wakeups:
+            if at_once:
+                wakeup.now()
+            else:
+                wakeup.soon()
+
     def after_writes(self, work: Callable[[], None]) -> None:
         asyncio.get_running_loop().call_soon(work)  # behind the outputs' tasks, which were woken first
 
@@ -81,7 +91,8 @@ class Core:
         output, _, name = channel.partition(".")
         driver = self.outputs.get(output)
         if driver is not None and name in driver.channels:
-            driver.want(name, state, trace)
+            if (wakeup := driver.want(name, state, trace)) is not None:
+                self._to_wake.append(wakeup)
         elif (
             output in self.failed_outputs
             and state.alert

@@ -11,6 +11,7 @@ from gateway.model.time import Clock
 from gateway.plugin.output import Output, OutputSettings, Refused, SwitchSettings
 from gateway.runtime.health import PLUGIN_FAILURES, describe, is_bug, raise_if_stopping
 from gateway.runtime.output_channel import UNKNOWN, Channel, shape
+from gateway.runtime.wakeup import Wakeup
 
 _ALARMS = (Cause.ALERT, Cause.CANCEL, Cause.LINKED)
 
@@ -47,15 +48,15 @@ class OutputTask:
         }
         self.readings: dict[str, bool] = {}
         self.answers = False  # the device has answered on the present link
-        self._wakeup: asyncio.Future[None] | None = None
+        self._wakeup: Wakeup | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._poll_deadline: asyncio.Timeout | None = None
         self._writing: Channel | None = None
         self._connected = self._interrupted = self._read_failed = False
         self._lost = ""
 
-    def want(self, name: str, state: ChannelState, trace: Trace | None) -> None:
-        """The hand-over from the alarm path."""
+    def want(self, name: str, state: ChannelState, trace: Trace | None) -> Wakeup | None:
+        """The hand-over from the alarm path. Returns what the caller must wake, if anything."""
         channel = self.channels[name]
         alarm = state.on and state.cause in _ALARMS
         new_alarm = alarm and (state.cause is not channel.wanted.cause or not channel.wanted.on)
@@ -72,13 +73,13 @@ class OutputTask:
             self._interrupted = True
             if not self._poll_deadline.expired():
                 self._poll_deadline.reschedule(0)
-        if self._connected or new_alarm:
-            self._wake()
+        return self._wakeup if self._connected or new_alarm else None
 
     def lost(self, reason: str) -> None:
         if self._connected:
             self._lost = reason
-            self._wake()
+            if self._wakeup is not None:
+                self._wakeup.soon()
 
     async def run(self) -> None:
         while True:
@@ -247,12 +248,8 @@ class OutputTask:
 
     async def _sleep_until(self, monotonic: float) -> None:
         loop = asyncio.get_running_loop()
-        self._wakeup = loop.create_future()
+        self._wakeup = wakeup = Wakeup()
         if self._timer is not None:
             self._timer.cancel()  # only now, as an alarm may have ended the last sleep
-        self._timer = loop.call_later(max(0.0, monotonic - self._clock.monotonic()), self._wake)
-        await self._wakeup
-
-    def _wake(self) -> None:
-        if self._wakeup is not None and not self._wakeup.done():
-            self._wakeup.set_result(None)
+        self._timer = loop.call_later(max(0.0, monotonic - self._clock.monotonic()), wakeup.soon)
+        await wakeup

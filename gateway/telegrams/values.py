@@ -85,7 +85,7 @@ def upper_class(classes: dict[str, _Class], lower: str, upper: str) -> tuple[_Cl
 def read_hypocentre(
     latitude: str,
     longitude: str,
-    depth_km: str,
+    depth_km: str | float | None,  # a number has been checked already
     magnitude: str,
     origin_time: str,
     assumed: bool,
@@ -99,7 +99,7 @@ def read_hypocentre(
     return Hypocentre(
         read_number(latitude, "latitude", -90, 90),
         read_number(longitude, "longitude", -180, 180),
-        read_number(depth_km, "depth", 0, 1000),
+        read_number(depth_km, "depth", 0, 1000) if isinstance(depth_km, str) else depth_km,
         read_number(magnitude, "magnitude", -3, 10),
         origin,
         assumed,

@@ -108,11 +108,14 @@ def interpret(words: Wording) -> Report:
         words = replace(words, **_EMPTY_BODY)
 
     hypocentre, dropped = interpret_quake(words.quake, issued)
-    areas = [_area(area, issued) for area in words.areas if area[0]]
+    areas, warning = [], words.warning or bool(words.warned)
+    for each in words.areas:
+        if each[0]:
+            areas.append(area := _area(each, issued))
+            warning = warning or area.warning
     # A forecast's headline repeats the warning, but its areas are only those that it still forecasts for.
     if series is Series.WARNING:
         areas = with_warned(areas, words.warned)
-    warning = words.warning or bool(words.warned) or any(area.warning for area in areas)
     lower, upper, long_lower, long_upper = words.maximum
     max_intensity, max_or_more = upper_class(CLASSES, lower, upper)
     # A site value bypasses every forecast, so no live telegram may carry one.
@@ -154,14 +157,14 @@ def interpret_quake(words: QuakeWords | None, issued: float) -> tuple[Hypocentre
         return None, str(error)
 
 
-def _position(coordinate: str) -> tuple[str, str, str]:
+def _position(coordinate: str) -> tuple[str, str, float | None]:
     if not (match := _COORDINATE.fullmatch(coordinate)):
         if coordinate.strip("/") in ("", "不明"):
-            return "", "", ""
+            return "", "", None
         raise TelegramError(f"the coordinate {quoted(coordinate)} is not a position")
     latitude, longitude, height = match.groups("")
     height_m = read_number(height, "height in metres", -1_000_000, 0)
-    return latitude, longitude, "" if height_m is None else f"{abs(height_m) / 1000:f}"
+    return latitude, longitude, None if height_m is None else abs(height_m) / 1000
 
 
 def _area(words: AreaWords, issued: float) -> Area:

@@ -39,7 +39,7 @@ def _field(name: str, group: str, attributes: str = "") -> str:
 
 
 def _optional(*parts: str) -> str:
-    return f"(?:{''.join(parts)})?"
+    return f"(?:{''.join(parts)}|)"  # as "?", but the matcher does less for it
 
 
 def _repeated(*parts: str) -> str:
@@ -199,37 +199,30 @@ def read_layout(data: bytes) -> Wording | None:
     # XML forbids these two. Naming them in the patterns would make those slow to compile.
     if "\ufffe" in text or "\uffff" in text or not (opening := _OPENING.match(text)):
         return None
-    found = opening.groupdict("")
+    # By position, which is several times quicker than by name.
+    title, sent, status, issued, event_id, info_type, serial, headline, advisory, *body = opening.groups("")
+    origin_time, condition, name, coordinate, rank, magnitude, forecast, *maximum, stations = body
     position = opening.end()
     areas = []
-    while found["forecast"] and (area := _AREA.match(text, position)):
+    while forecast and (area := _AREA.match(text, position)):
         areas.append(area.groups(""))
         position = area.end()
     closing = _CLOSING.fullmatch(text, position)
-    if not closing or bool(closing["forecast"]) != bool(found["forecast"]):
+    if not closing or bool(closing["forecast"]) != bool(forecast):
         return None
     return Wording(
-        title=found["title"],
-        status=found["status"],
-        issued=found["issued"] or found["sent"],
-        event_id=found["event_id"],
-        info_type=found["info_type"],
-        serial=found["serial"],
-        final=FINAL in found["advisory"],
-        warning=closing["comment"] == WARNING_COMMENT,
-        quake=QuakeWords(
-            found["origin_time"], found["condition"], found["name"], found["coordinate"], found["magnitude"]
-        )
-        if found["rank"]
-        else None,
-        rank=found["rank"],
-        maximum=(
-            found["maxForecastIntFrom"],
-            found["maxForecastIntTo"],
-            found["maxForecastLgIntFrom"],
-            found["maxForecastLgIntTo"],
-        ),
-        areas=bounded(areas),
-        warned=bounded(_WARNED_CODE.findall(found["headline"])),
-        stations=bounded(_STATION_WORDS.findall(found["stations"])),
+        title,
+        status,
+        issued or sent,
+        event_id,
+        info_type,
+        serial,
+        FINAL in advisory,
+        closing["comment"] == WARNING_COMMENT,
+        QuakeWords(origin_time, condition, name, coordinate, magnitude) if rank else None,
+        rank,
+        maximum,
+        bounded(areas),
+        bounded(_WARNED_CODE.findall(headline)) if headline else [],
+        bounded(_STATION_WORDS.findall(stations)) if stations else (),
     )

@@ -3,13 +3,12 @@
 import argparse
 import asyncio
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from torture.campaign import Campaign
+from torture.campaign import Campaign, spread
 
 parser = argparse.ArgumentParser()
 parser.add_argument("--alerts", type=int, default=1000)
@@ -38,8 +37,8 @@ print(
     f"\n{campaign.alerts} alerts and {campaign.decoys} decoys, judged on {campaign.checks} channel histories"
 )
 print("faults: " + ", ".join(f"{name} {count}" for name, count in sorted(campaign.faults.items())))
-if delays := [delay * 1000 for delay in campaign.delays]:
-    print(f"an unharmed PLC: median {statistics.median(delays):.1f} ms, worst {max(delays):.0f} ms")
+if campaign.delays:
+    print(f"an unharmed PLC: {spread(campaign.delays)}")
 print(f"missed, false, doubled, released early or stuck: {len(campaign.wrong)}")
 if campaign.wrong:
     with tempfile.NamedTemporaryFile("w", prefix="torture-", suffix=".log", delete=False) as kept:

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import random
+import statistics
 import time
 from collections import Counter
 from contextlib import AsyncExitStack, suppress
@@ -15,6 +16,10 @@ from torture.works import LANE_AREAS, LANES, Site
 
 PATIENCE_S = 30
 _DECOYS = ({"mode": Mode.DRILL}, {"mode": Mode.TEST}, {"rank": 1}, {"level": Intensity.THREE})
+
+
+def spread(delays):
+    return f"median {statistics.median(delays) * 1000:.1f} ms, worst {max(delays) * 1000:.0f} ms"
 
 
 class Quake:
@@ -66,8 +71,10 @@ class Campaign:
             await self.site.open(stack)
             while self.alerts < alerts and not self.wrong:
                 chosen = self._choose_faults()
+                timed = len(self.delays)
                 await self._round(chosen)
-                tell(f"{self.alerts:5} alerts  {' + '.join(fault.__name__ for fault in chosen)}")
+                names, delays = " + ".join(fault.__name__ for fault in chosen), self.delays[timed:]
+                tell(f"{self.alerts:5} alerts  {names:<40}{spread(delays) if delays else ''}")
 
     def _choose_faults(self):
         """Every fault has its turn, with a second from another group beside it."""

@@ -24,7 +24,7 @@ _WORDS, _SWAPPED_WORDS = struct.Struct(">10H"), struct.Struct("<10H")
 _XML_PACKING = {b"\x1f\x8b": 0x08, b"PK": 0x0C, b"<?": 0x04}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class JmaFrame:
     """One frame of the JMA socket procedure. `bytes(frame)` is its form on the wire."""
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from gateway.api import Area, Context, Estimate, Forecast, Quake, Settings, Site
 
 _SHOWN = 10
+_FEW_SITES = 4
 
 
 class JmaArea(Forecast[Settings]):
@@ -26,8 +27,8 @@ class JmaArea(Forecast[Settings]):
         return None if site.area is None else _estimate(quake.areas.get(site.area), quake.area_stations)
 
     def estimate_all(self, quake: Quake) -> Sequence[Estimate | None]:
-        if len(self._codes) <= len(quake.areas):
-            return super().estimate_all(quake)
+        if len(self._codes) <= max(len(quake.areas), _FEW_SITES):
+            return [_estimate(quake.areas.get(code or ""), quake.area_stations) for code in self._codes]
         by_area: dict[str | None, Estimate | None] = {
             code: _estimate(area, quake.area_stations) for code, area in quake.areas.items()
         }

@@ -1,6 +1,5 @@
 """The receiving end of a JMA line."""
 
-import asyncio
 from collections.abc import Sequence
 from typing import Self
 
@@ -94,9 +93,6 @@ class Receiver(Conversation):
             self._context.discard(str(error), bytes(frame))
             return
         self._context.deliver(telegram, mode=Mode.TEST if frame.test else Mode.LIVE)
-        asyncio.get_running_loop().call_soon(self._count_mismatch, frame)  # after the outputs have written
-
-    def _count_mismatch(self, frame: JmaFrame) -> None:
         if not frame.checksum_matches:
             self._context.count("checksum_mismatches")
 
