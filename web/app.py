@@ -89,12 +89,14 @@ async def _answer(call: Call) -> web.StreamResponse:
     except Problem as problem:
         return await _refuse(call, problem)
     except ValueError as error:
-        return await _refuse(call, Problem(400, "common.error.refused", cause=error))
+        return await _refuse(call, Problem(400, "common.error.refused", cause=call.translate(str(error))))
     except ConnectionError:
         return web.Response(status=400)  # the client has gone
     except Exception as error:
         if isinstance(error, OSError):
-            return await _refuse(call, Problem(500, "common.error.system", cause=describe(error)))
+            return await _refuse(
+                call, Problem(500, "common.error.system", cause=call.translate(describe(error)))
+            )
         log.exception("%s %s failed", request.method, route.path if route else "")
         return await _refuse(call, Problem(500, "common.error.internal"))
     if isinstance(result, BaseModel):
@@ -133,9 +135,7 @@ async def _checked(
     try:
         return await call.service.off_loop(check, given)
     except ValidationError as error:
-        found = list(islice(problems(error, model), 20))
-        cause = "; ".join(str(each).removeprefix(": ") for each in found)
-        raise Problem(400, "common.error.refused", found, cause=cause) from None
+        raise call.wrong_keys("common.error.refused", islice(problems(error, model), 20)) from None
 
 
 async def _refuse(call: Call, problem: Problem) -> web.Response:

@@ -1,7 +1,7 @@
 """One request, as a handler sees it."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from aiohttp import web
@@ -50,6 +50,15 @@ class Call:
         """A message in the visitor's language."""
         return self.service.messages.text(self.language, key, **values)
 
+    def translate(self, sentence: str) -> str:
+        """A sentence of the core or of a plugin in the visitor's language, if it is a known one."""
+        return translate(sentence, self.language)
+
+    def wrong_keys(self, key: str, problems: Iterable[SettingError]) -> Problem:
+        """A 400 that names each wrong key. `key` is a message with a {cause}."""
+        worded = [SettingError(it.key, self.translate(it.cause)) for it in problems]
+        return Problem(400, key, worded, cause="; ".join(str(it).removeprefix(": ") for it in worded))
+
     def note(self, action: str, detail: str = "") -> None:
         """Journal a change with who made it. Orders through `gateway.remote` journal themselves."""
         self.service.note(self.operator, action, detail)
@@ -79,7 +88,7 @@ class Call:
         service = self.service
         context = {
             "t": self.t,
-            "translate": lambda text: translate(text, self.language),
+            "translate": self.translate,
             "language": self.language,
             "who": self.who,
             "Role": Role,

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from gateway.settings.fields import Address
+from gateway.wire.feeds.link import cause
 
 from .connections import Connections
 
@@ -29,7 +30,7 @@ def bind(address: Address) -> socket.socket:
             place[:2], family=family, backlog=_BACKLOG, dualstack_ipv6=address.host == "::"
         )
     except OSError as error:
-        raise OSError(f"cannot listen on {address}: {error.strerror}") from None
+        raise OSError(f"cannot listen on {address}: {cause(error)}") from None
     listener.setblocking(False)
     return listener
 

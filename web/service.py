@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from gateway.config.web import WebSettings
+from gateway.journal.japanese import translate
 from gateway.model.events import OperatorActed, Trace
 from gateway.runtime.gateway import Gateway
 
@@ -38,14 +39,15 @@ class Service:
         self.folder = gateway.config.file.data_dir / "web"
         """For the server's own files. Only the gateway's user can read it."""
         self.fingerprint: str | None = None
-        self.listening = False
         """The SHA-256 of the certificate (DER) in hex, which clients pin. None without TLS."""
+        self.listening = False
         self.connections = Connections()
         self.accounts = Accounts(self.folder, self.off_loop, self.note, self.connections.cut)
         """Users, sessions and listen-only tokens."""
         self.messages = Messages()
         for feature in features:
             self.messages.add(feature.folder / "messages.toml", feature.name)
+        translate("", "ja")  # reads its file here, and not later on the event loop
         self._states: dict[type, Any] = {}
         # Not the loop's own pool: outputs resolve host names there, and must never queue behind a page.
         self._threads = ThreadPoolExecutor(_THREADS, "web")

@@ -5,7 +5,6 @@ from typing import Any, Literal
 from pydantic import Field
 
 from gateway.config.edit_versions import revision_of
-from gateway.journal.japanese import translate
 from gateway.model.time import iso_time
 
 from ..call import Call, Problem
@@ -249,8 +248,8 @@ async def _draft(call: Call, body: TableChange) -> Draft:
 
 async def _trial(call: Call, draft: Draft) -> Trial:
     finding = await call.service.state(Editor).try_link(draft)
-    warnings = [translate(it, call.language) for it in (*finding.warnings, *draft.advice)]
-    return Trial(outcome=finding.outcome, detail=translate(finding.detail, call.language), warnings=warnings)
+    warnings = [call.translate(it) for it in (*finding.warnings, *draft.advice)]
+    return Trial(outcome=finding.outcome, detail=call.translate(finding.detail), warnings=warnings)
 
 
 async def _apply(call: Call, draft: Draft) -> Revision:

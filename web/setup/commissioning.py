@@ -1,7 +1,5 @@
 """What the wizard's lists, device test and drill need beside the operator's routes."""
 
-from gateway.journal.japanese import translate
-
 from ..call import Call
 from ..feature import Model, Role
 from .shared import feature
@@ -31,7 +29,7 @@ async def progress(call: Call) -> Progress:
     status = call.gateway.remote.status()
     return Progress(
         entries={
-            key: EntryNow(state=it["state"], detail=translate(it["detail"], call.language))
+            key: EntryNow(state=it["state"], detail=call.translate(it["detail"]))
             for key, it in status["entries"].items()
         },
         channels={

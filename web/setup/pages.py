@@ -7,7 +7,6 @@ from aiohttp import web
 
 from gateway.alarm.templates import TEMPLATES
 from gateway.config.model import Config
-from gateway.journal.japanese import translate
 from gateway.model.site import AREAS
 from gateway.runtime.plan import all_advice
 
@@ -86,13 +85,13 @@ async def _show(call: Call, frame: Frame, part: str, view: View) -> web.Response
         "file": state,
         "config": config,
         "manifests": await call.service.off_loop(overview.manifests),
-        "states": {key: (it.state, translate(it.detail, call.language)) for key, it in entries.items()},
+        "states": {key: (it.state, call.translate(it.detail)) for key, it in entries.items()},
     }
     if part == "versions":
         values["versions"] = (await api.versions(call)).versions
     if part == "preview":
         advice = await call.service.off_loop(all_advice, config, entries)
-        values["advice"] = [(key, translate(text, call.language)) for key, text in advice]
+        values["advice"] = [(key, call.translate(text)) for key, text in advice]
     if part not in get_args(Section):
         return await call.render(f"setup/{part}.html", **values)
     first_site = part == "sites" and not config.sites

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 from gateway.config.edit_versions import ChangedMeanwhile
 from gateway.config.model import ConfigError
-from gateway.journal.japanese import translate
 from gateway.settings.base import SettingError
 
 from ..call import Call, Problem
@@ -23,6 +22,4 @@ def explained(call: Call) -> Iterator[None]:
         raise Problem(409, "setup.error.changed") from None
     except (ConfigError, SettingError) as error:
         found = error.problems if isinstance(error, ConfigError) else [error]
-        worded = [SettingError(each.key, translate(each.cause, call.language)) for each in found]
-        cause = "; ".join(str(each).removeprefix(": ") for each in worded)
-        raise Problem(400, "setup.error.invalid", worded, cause=cause) from None
+        raise call.wrong_keys("setup.error.invalid", found) from None
