@@ -31,13 +31,17 @@ def file_mentions(table: Mapping[str, Any], folder: Path) -> Iterator[tuple[Loca
 
 
 def with_values(text: str, values: Mapping[Location, object]) -> str:
-    """Set values in TOML, keeping its comments."""
+    """Set values in TOML, keeping its comments. Raises `ValueError`."""
     if not values:
         return text
     import tomlkit  # an ordinary start does without it
+    from tomlkit.exceptions import TOMLKitError
 
-    document = tomlkit.parse(standard_toml(text))
-    for (*tables, key), value in values.items():
-        table: Any = reduce(getitem, tables, document)  # type: ignore[arg-type]
-        table[key] = value
+    try:
+        document = tomlkit.parse(standard_toml(text))
+        for (*tables, key), value in values.items():
+            table: Any = reduce(getitem, tables, document)  # type: ignore[arg-type]
+            table[key] = value
+    except (LookupError, TypeError, RecursionError, TOMLKitError):
+        raise ValueError("the configuration is damaged, or has no place for a file that it names") from None
     return tomlkit.dumps(document)

@@ -6,10 +6,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter
 
 from gateway.journal.records import Record
-from gateway.journal.schema import FILE_NAME, open_for_reading
+from gateway.journal.schema import FILE_NAME, JournalError, open_for_reading
 from gateway.model.intensity import Intensity
+
+# SQLite has no checksums and does not hold a column to its type, so it can give back a damaged row.
+_Time = Annotated[float, Field(gt=-62_135_596_800, lt=253_402_268_400)]  # within the calendar
+_RECORD = TypeAdapter(tuple[_Time, str, str, str, str, str, int | None, str, bytes | None])
+_QUAKE = TypeAdapter(tuple[str, str, _Time, _Time, int, str, float | None, bool])
+_DAMAGED = "the journal has a damaged record"
 
 
 @dataclass(frozen=True)
@@ -54,13 +63,30 @@ class QuakeEntry:
     cancelled: bool
 
 
+def record_of(row: Sequence[Any]) -> Record:
+    """From its columns in the order of its fields. Raises `JournalError`."""
+    try:
+        time, kind, subject, summary, event_id, mode, serial, text, raw = _RECORD.validate_python(row)
+        if isinstance(data := json.loads(text), dict):
+            unpacked = zlib.decompress(raw) if raw else None
+            return Record(time, kind, subject, summary, event_id, mode, serial, data, unpacked)
+    except (ValueError, RecursionError, zlib.error):
+        pass
+    raise JournalError(_DAMAGED)
+
+
+def quake_of(row: Sequence[Any]) -> QuakeEntry:
+    """From a row of `quakes`. Raises `JournalError`."""
+    try:
+        return QuakeEntry(*_QUAKE.validate_python(row))
+    except ValueError:
+        raise JournalError(_DAMAGED) from None
+
+
 def read_records(folder: Path, query: Query) -> Iterator[Record]:
     """Oldest first. Raises `JournalError` or `sqlite3.Error`."""
     with closing(open_for_reading(folder / FILE_NAME)) as database:
-        for *head, data, raw in database.execute(*query.sql()):
-            time, kind, subject, summary, event_id, mode, serial = head
-            unpacked = zlib.decompress(raw) if raw else None
-            yield Record(time, kind, subject, summary, event_id, mode, serial, json.loads(data), unpacked)
+        yield from map(record_of, database.execute(*query.sql()))
 
 
 def read_quakes(
@@ -72,10 +98,7 @@ def read_quakes(
             "SELECT * FROM quakes WHERE time >= ? AND time < ? ORDER BY time DESC LIMIT ?",
             (float("-inf") if since is None else since, float("inf") if until is None else until, limit),
         ).fetchall()
-    return [
-        QuakeEntry(mode, event_id, time, issued, serial, name, magnitude, bool(cancelled))
-        for mode, event_id, time, issued, serial, name, magnitude, cancelled in reversed(rows)
-    ]
+    return [quake_of(row) for row in reversed(rows)]
 
 
 def outcome_of(folder: Path, quake: QuakeEntry) -> tuple[dict[str, str], dict[str, str], list[str]]:
@@ -87,9 +110,10 @@ def outcome_of(folder: Path, quake: QuakeEntry) -> tuple[dict[str, str], dict[st
     for record in read_records(folder, query):
         if record.mode != quake.mode:
             continue
-        if level := record.data.get("class"):
+        if isinstance(level := record.data.get("class"), str):
             forecast[record.subject] = max(level, forecast.get(record.subject, level), key=Intensity.parse)
-        observed |= record.data.get("sites", {})
+        if isinstance(sites := record.data.get("sites"), dict):
+            observed |= sites
         if record.data.get("outcome") == "fired":
             fired[record.subject] = None
     return forecast, observed, list(fired)

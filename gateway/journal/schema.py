@@ -81,4 +81,11 @@ def _version(database: sqlite3.Connection, path: Path, newest: int) -> int:
         raise JournalError(
             f"{path} has format {version}, from a later release than this one (format {newest})"
         )
+    try:
+        for (statement,) in database.execute("SELECT CAST(ifnull(sql, '') AS BLOB) FROM sqlite_master"):
+            statement.decode()
+    except UnicodeDecodeError:  # also raised in place of SQLite's own error, when that quotes the damage
+        damage = sqlite3.DatabaseError(f"the schema of {path} is damaged")
+        damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+        raise damage from None
     return version

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gateway.journal.history import record_of
 from gateway.journal.records import Record
 from gateway.journal.schema import FILE_NAME, open_for_reading
 
@@ -49,11 +50,8 @@ def drill_order(rows: Rows, event_id: str, near: float) -> Record | None:
 
 
 def _records(rows: Rows, clauses: str, *values: object) -> list[Record]:
-    sql = f"SELECT time, kind, subject, summary, event_id, mode, serial, data FROM records WHERE {clauses}"
-    return [
-        Record(time, kind, subject, summary, event_id, mode, serial, json.loads(data))
-        for time, kind, subject, summary, event_id, mode, serial, data in rows(sql, *values)
-    ]
+    columns = "time, kind, subject, summary, event_id, mode, serial, data, NULL"
+    return [record_of(row) for row in rows(f"SELECT {columns} FROM records WHERE {clauses}", *values)]
 
 
 @dataclass(frozen=True)

@@ -63,9 +63,9 @@ class Drills:
             raise ValueError(f"the year {request.at.year} is too far ahead")
         if time < self._core.clock.time():
             raise ValueError(f"{iso_time(time)} has passed")
+        await asyncio.to_thread(script, request, self._config())  # so that a mistake shows now
         if len(self.scheduled) >= MAX_SCHEDULED:
             raise ValueError(f"{MAX_SCHEDULED} drills are scheduled already")
-        await asyncio.to_thread(script, request, self._config())  # so that a mistake shows now
         number = max(self.scheduled, default=0) + 1
         self.scheduled[number] = Scheduled(request, operator, time)
         self._note(operator, "schedule drill", f"number {number} at {iso_time(time)}: {request}")

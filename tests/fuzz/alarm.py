@@ -3,8 +3,8 @@
 import json
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
-from fuzz.registry import saved
 from gateway.alarm.memory import remember
 from gateway.api import Commanded, Intensity, Mode, Report, Series, Station, TelegramError, iso_time
 from gateway.config.load import load_config
@@ -46,7 +46,9 @@ def configs():
     """One site and many, which are worked out by different code."""
     more = "".join(SITE.replace("plant", f"branch{n}").replace("33.84", f"3{n}.5") for n in range(1, 7))
     methods = FORECASTS + '[forecasts.meters]\nplugin = "onsite"\n'
-    return [load_config(saved(b""), sites + methods + OUTPUT + _RULES) for sites in (SITE, SITE + more)]
+    return [
+        load_config(Path("gateway.toml"), sites + methods + OUTPUT + _RULES) for sites in (SITE, SITE + more)
+    ]
 
 
 def raise_alarm(reports=(), measurements=()):

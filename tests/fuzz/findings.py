@@ -48,6 +48,35 @@ FINDINGS = {
     "popup_registers": {"nesting": _DEEP},
     "configuration_versions": {"nesting": _DEEP, "a time that is text": (b"1893978000.0", b'"a"')},
     "popup_settings_files": {"nesting": _DEEP},
+    "last_good_configurations": {
+        "a copy under no table": (b'["site_list"]', b'["a", "b"]'),
+        "a copy under a number": (b'["site_list"]', b"[1]"),
+        "a key set twice": (b"[sites.plant]", b"a = {b = 1, b = 2}\\n[sites.plant]\\nc.d = 1\\nc = 2"),
+    },
+    "sent_notices": {"a time beyond the calendar": (b"1893978000.0", b"1e18")},
+    "dmdata_slot_files": {"other digits": (b'"20"', '"٣"'.encode())},
+    "popup_pairing_answers": {
+        "no name": (b'"gateway"', b'"a"'),
+        "no audience": (b'"audience"', b'"a"'),
+        "a token of two lines": (b"5a-b", rb"5a\r\nb"),
+        "a control character in a refusal": (b"wrong", rb"\u001b[2J"),
+    },
+    "journal_files": {
+        "a keyword that is not UTF-8": (b"TABLE quakes", b"TABL\xa6 quakes"),
+        "a column that is not UTF-8": (b"magnitude REAL", b"magnitud\xa6 REAL"),
+    },
+    "journal_rows": {
+        "a time that is text": b"records time a",
+        "an issue that is text": b"quakes issued a",
+        "a time beyond the calendar": b"quakes time 1e18",
+        "data that is no object": b"records data 1",
+        "sites that are no object": b'records data {"sites": 1.5, "class": [1]}',
+        "a telegram that does not inflate": b"records raw #a",
+    },
+    "fleet_store_rows": {
+        "a contact beyond the calendar": (b'1893978000.0, "status"', b'1e18, "status"'),
+        "a receipt at no time": (b'"received": 1893978000.0', b'"received": NaN'),
+    },
     "popup_messages": {
         "nesting": _DEEP,
         "a long-period class of any kind": (b'"long_period": 2', b'"long_period": [1]'),

@@ -289,7 +289,8 @@ async def web_uploads(gateway, stack):
 @trial
 async def scheduled_drills(gateway, stack):
     drill = json.dumps({"intensity": "3", "at": "2100-01-01T09:00:00"}).encode()
-    assert [await _post(gateway, "/api/drills", drill) for _ in range(101)] == [200] * 100 + [400]
+    at_once = await asyncio.gather(*(_post(gateway, "/api/drills", drill) for _ in range(130)))
+    assert sorted(at_once) == [200] * 100 + [400] * 30
 
 
 @trial

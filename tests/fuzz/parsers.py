@@ -1,5 +1,6 @@
 """Runs each target under atheris, in a process of its own with bounded time and memory."""
 
+import io
 import json
 import os
 import random
@@ -7,6 +8,7 @@ import re
 import sys
 import time
 import traceback
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import atheris
@@ -72,7 +74,7 @@ def _fuzz(target, seconds, seed, folder, result):
 
 def fuzz_parsers(names, seconds, seed, out):
     """Yields what went wrong. The inputs that reached new code stay in `out` for the next run."""
-    with atheris.instrument_imports(include=_OURS):
+    with atheris.instrument_imports(include=_OURS), redirect_stderr(io.StringIO()):  # it names every module
         chosen = {name: target for name, target in targets().items() if not names or name in names}
         for target in chosen.values():
             for data in target.seeds():

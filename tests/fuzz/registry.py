@@ -16,7 +16,7 @@ from support import CORPUS
 NEXT = b"\n--\n"
 """Separates the messages of one input, for parsers that remember."""
 
-_MODULES = ("telegrams", "framed", "feeds", "devices", "typed", "stored")
+_MODULES = ("telegrams", "framed", "feeds", "devices", "answers", "typed", "stored", "databases")
 _MOST_MESSAGES = 16
 _CORPUS_FILES, _CORPUS_BYTES = 25, 12_000
 _targets = {}

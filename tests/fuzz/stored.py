@@ -2,28 +2,38 @@
 
 import json
 import math
+import re
+import uuid
 from contextlib import suppress
+from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import patch
 
 from eewgw_popup import settings as popup_settings
 from eewgw_popup.messages import Reader
 from eewgw_popup.problem import Problem
-from fuzz.alarm import configs, journal, reports
+from fuzz.alarm import Context, configs, journal, reports
 from fuzz.registry import NEXT, as_text, empty_folder, messages, saved, target
 from fuzz.telegrams import as_json, zipped
 from gateway.alarm.memory import recall, remember
 from gateway.api import Commanded, iso_time
 from gateway.config.edit_versions import ConfigFile
+from gateway.config.last_good import find_places, load_or_last_good
+from gateway.config.model import ConfigError
 from gateway.journal import state
+from gateway.plugin import registry
 from gateway.runtime.replay import Simulation
 from gateway.upkeep.restore import restore
 from gateway_plugins.common.fleet.keys import public_text
 from gateway_plugins.common.messages.form import state_json
+from gateway_plugins.common.messages.notices import Notifier
 from gateway_plugins.outputs.fleet.roster import read_roster
+from gateway_plugins.sources.dmdata.slots import Slots
 from gateway_web.access import store as access
 from gateway_web.popup.register import Register
 from gateway_web.roles import Role
 from plant import SITE, START
+from support import ROOT
 
 
 def _in_alert():
@@ -55,12 +65,15 @@ def state_files(data):
     return found
 
 
+_SITE_LIST = b"name,latitude,longitude,arv400\neast,33.9,133.2,1.2\n"
+
+
 def _backup():
     manifest = {"format": 1, "release": "1", "host": "a", "made": "2030-01-07"}
     return {
         "manifest.json": as_json(manifest | {"mentions": [[["site_list"], "files/sites.csv"]]}),
         "gateway.toml": f'site_list = "sites.csv"\n{SITE}'.encode(),
-        "files/sites.csv": b"name,latitude,longitude,arv400\neast,33.9,133.2,1.2\n",
+        "files/sites.csv": _SITE_LIST,
         "data/state.json": _states()[0],
     }
 
@@ -132,6 +145,64 @@ def configuration_versions(data):
     versions = ConfigFile(folder / "gateway.toml", folder).versions()
     assert all(isinstance(it.text, str) and iso_time(it.time) for it in versions)
     return versions
+
+
+_COPIES = [[["site_list"], "sites.csv"]]
+
+
+@target(
+    lambda: [as_json({"path": "PATH", "text": f'site_list = "a.csv"\n{SITE}', "copies": _COPIES})],
+    ConfigError,
+)
+def last_good_configurations(data):
+    """With the configuration spoilt too, the gateway starts or says what is wrong with that."""
+    path = saved(b"[spoilt", "gateway.toml")
+    (folder := path.with_name(".gateway.toml.last-good")).mkdir()
+    (folder / "sites.csv").write_bytes(_SITE_LIST)
+    (folder / "config.json").write_bytes(data.replace(b"PATH", ascii(str(path.resolve())).encode()))
+    with suppress(ConfigError):
+        find_places(path)
+    return load_or_last_good(path).fault
+
+
+def _manifests():
+    return [it.read_bytes() for it in sorted(ROOT.glob("plugins/*/*/manifest.toml"))]
+
+
+@target(_manifests, registry.PluginError)
+def manifests(data):
+    package = SimpleNamespace(submodule_search_locations=[saved(data, "manifest.toml").parent])
+    with patch.object(registry, "find_spec", lambda module: package):
+        manifest = registry.Installed(SimpleNamespace(name="a", module="a")).manifest
+    assert manifest.kind in registry.BASES
+    return manifest.model_dump_json()
+
+
+class _Messenger(Notifier):
+    async def send(self, notice):
+        self.sent.append(notice.json("ja") + "".join(iso_time(time) for _, time in notice.earlier).encode())
+
+
+@target(lambda: [as_json({"a": [["5a", START, "live 20300101000000", "start", 3, False]]})])
+async def sent_notices(data):
+    """Whatever is remembered, a new earthquake is announced."""
+    (context := Context()).data_dir = saved(data, "told.json").parent
+    (messenger := _Messenger(None, context)).sent = []
+    known = _in_alert().engine.board.state("plc.a")
+    await messenger.write("a", known)
+    await messenger.write("a", replace(known, alert=replace(known.alert, event_id=uuid.uuid4().hex)))
+    assert b'"alarm.start"' in messenger.sent[-1]
+    return b'"alarm.update"' in messenger.sent[0]
+
+
+@target(lambda: [as_json({"owner": "OWNER", "sockets": ["1", "20"]})])
+async def dmdata_slot_files(data):
+    slots = Slots(path := empty_folder() / "sockets.json", "a")
+    path.write_bytes(data.replace(b'"OWNER"', as_json(slots._owner)))
+    (await slots._load()).close()
+    dead = await slots.dead()
+    assert len(dead) <= 8 and all(re.fullmatch("[0-9]{1,20}", it) for it in dead), "it is no socket's ID"
+    return dead
 
 
 _PAIRING = {"name": "a", "address": "a.example:8443", "fingerprint": "5a" * 32, "token": "b"}

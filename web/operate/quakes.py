@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from gateway.journal.history import QuakeEntry
+from gateway.journal.history import QuakeEntry, quake_of
 from gateway.model.intensity import Intensity
 from gateway.model.time import iso_time
 
@@ -102,9 +102,7 @@ def summary_of(journal: Journal, mode: str, event_id: str) -> QuakeSummary:
 
 
 def _entries(journal: Journal, clauses: str, *values: object) -> list[QuakeEntry]:
-    return [
-        QuakeEntry(*row) for row in journal.rows(f"SELECT {_COLUMNS} FROM quakes WHERE {clauses}", *values)
-    ]
+    return [quake_of(row) for row in journal.rows(f"SELECT {_COLUMNS} FROM quakes WHERE {clauses}", *values)]
 
 
 def _summary(journal: Journal, entry: QuakeEntry, most_sites: int) -> QuakeSummary:

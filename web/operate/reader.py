@@ -5,17 +5,16 @@ paced, so that a telegram seldom finds the lock taken.
 """
 
 import asyncio
-import json
 import sqlite3
 import threading
 import time
-import zlib
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from gateway.journal.history import record_of
 from gateway.journal.records import Record
 from gateway.journal.schema import FILE_NAME, JournalError, open_for_reading
 
@@ -51,14 +50,7 @@ class Journal:
     ) -> Iterator[tuple[int, Record]]:
         """Each with its row number. `clauses` is the SQL after WHERE."""
         sql = f"SELECT {_COLUMNS}, {'raw' if raw else 'NULL'} FROM records WHERE {clauses}"
-        for number, at, kind, subject, summary, event_id, mode, serial, data, packed in self.rows(
-            sql, *values
-        ):
-            telegram = zlib.decompress(packed) if packed else None
-            yield (
-                number,
-                Record(at, kind, subject, summary, event_id, mode, serial, json.loads(data), telegram),
-            )
+        return ((number, record_of(row)) for number, *row in self.rows(sql, *values))
 
 
 class Reader:
@@ -78,7 +70,7 @@ class Reader:
         try:
             loop = asyncio.get_running_loop()
             return await loop.run_in_executor(self._thread, self._run, lambda it: work(it, *args, **kwargs))
-        except (JournalError, sqlite3.Error, zlib.error) as error:
+        except (JournalError, sqlite3.Error) as error:
             if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_INTERRUPT:
                 raise Problem(503, "operate.history.too_slow") from None
             raise Problem(503, "operate.history.unreadable", cause=error) from None

@@ -8,6 +8,7 @@ import getpass
 import hashlib
 import hmac
 import json
+import re
 import secrets
 import socket
 import ssl
@@ -25,6 +26,7 @@ from .transport import connect
 _ANSWER_WITHIN_S = 60.0  # a whole office may be pairing at once
 _MAX_ANSWER_BYTES = 64 * 1024
 _MAX_NAME_LENGTH = 64
+_TOKEN = re.compile("[!-~]+")  # it goes in a header
 
 
 def own_name() -> str:
@@ -78,7 +80,8 @@ def pair(
     except OSError as error:
         raise Problem("unreachable", address=address, cause=error.strerror or error) from None
     expected = _proof(key, "gateway", fingerprint, nonce)
-    if not hmac.compare_digest(answer.get("proof", "").encode(errors="replace"), expected.encode()):
+    is_whole = {"gateway", "audience"} <= answer.keys() and _TOKEN.fullmatch(answer.get("token", ""))
+    if not is_whole or not hmac.compare_digest(answer.get("proof", "").encode(), expected.encode()):
         raise Problem("not_gateway", address=address)
     gateway = Gateway(answer["gateway"], str(address), fingerprint, answer["token"], discovered, rollout)
     if old is not None and not rollout:
@@ -98,6 +101,11 @@ def _proof(key: bytes, side: str, fingerprint: str, nonce: str) -> str:
     return hmac.new(key, f"{side} {fingerprint} {nonce}".encode(), "sha256").hexdigest()
 
 
+def _shown(value: object) -> str:
+    """Whoever answers must not put control characters on a terminal."""
+    return "".join(it if it.isprintable() else " " for it in str(value))
+
+
 def _post(sock: socket.socket, address: Address, request: dict[str, str], language: str) -> dict[str, str]:
     connection = HTTPConnection(address.host, address.port)
     connection.sock = sock
@@ -108,7 +116,7 @@ def _post(sock: socket.socket, address: Address, request: dict[str, str], langua
         with connection.getresponse() as response:
             if response.status == 307 and not address.tls:
                 raise Problem("needs_tls", address=address.authority)
-            answer = {key: str(it) for key, it in json.loads(response.read(_MAX_ANSWER_BYTES)).items()}
+            answer = {key: _shown(it) for key, it in json.loads(response.read(_MAX_ANSWER_BYTES)).items()}
         if response.status != 200:
             raise Problem("refused", cause=answer["error"], status=response.status)
     except (HTTPException, ValueError, KeyError, AttributeError, RecursionError):

@@ -50,8 +50,8 @@ def default_path() -> Path:
 def read(path: Path) -> Rollout:
     """An absent file is an empty one."""
     try:
-        table = tomllib.loads(_text(path.read_bytes()))
-
+        with path.open("rb") as file:
+            table = tomllib.loads(_text(file.read(_MAX_BYTES + 1)))
         if int(table.get("format", FORMAT)) > FORMAT:
             raise Problem("later_format", path=path)
         _only(table, "format", "language", "gateways")

@@ -11,6 +11,8 @@ from pydantic import TypeAdapter
 
 from gateway.api import Worker
 
+from ..times import StoredTime
+
 _REMEMBERED = 32  # notices of each channel
 
 
@@ -18,7 +20,7 @@ class Told(NamedTuple):
     """A notice about an earthquake that was delivered."""
 
     id: str
-    time: float
+    time: StoredTime
     story: str  # the mode and the event ID
     kind: str
     rank: int  # of the class, -1 if unknown

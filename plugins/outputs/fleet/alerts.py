@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from gateway.api import Clock, Intensity, Mode, Report, Series
 
 from ...common.fleet.messages import FleetStatus
+from ...common.times import StoredTime
 from .store import Shelf, Store
 
 _NEWEST, _KEPT = 10, 20
@@ -14,7 +15,7 @@ _NEWEST, _KEPT = 10, 20
 class Alert:
     mode: Mode
     event_id: str
-    time: float  # of its first report, by the hub's clock like every time here
+    time: StoredTime  # of its first report, by the hub's clock like every time here
     place: str = ""
     level: Intensity | None = None
     cancelled: bool = False
@@ -23,9 +24,9 @@ class Alert:
 
 @dataclass(frozen=True, slots=True)
 class Receipt:
-    received: float
+    received: StoredTime
     said: FleetStatus.Receipt  # without its own times
-    operator_time: float | None = None
+    operator_time: StoredTime | None = None
 
 
 class Alerts:

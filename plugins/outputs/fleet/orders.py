@@ -9,6 +9,7 @@ from typing import Any, Literal
 from gateway.api import Clock, iso_time
 
 from ...common.fleet.messages import FleetOrder, FleetStatus
+from ...common.times import LAST_TIME, StoredTime
 from .hub_end import FleetHub
 from .roster import Roster, plain_name
 from .store import Shelf, Store
@@ -24,14 +25,14 @@ class Order:
     values: dict[str, Any]
     to: tuple[str, ...]  # terminals and groups, or "*"
     operator: str
-    time: float
+    time: StoredTime
     state: Literal["scheduled", "sent", "skipped"] = "scheduled"
     terminals: tuple[str, ...] = ()  # the keys that it was sent to
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    time: float
+    time: StoredTime
     done: bool
     detail: str
 
@@ -62,6 +63,8 @@ class Orders:
             raise ValueError("site settings go to one terminal at a time")
         if at is not None and at < now:
             raise ValueError(f"{iso_time(at)} has passed")
+        if at is not None and at >= LAST_TIME:
+            raise ValueError("that time is too far ahead")
         if at is None and not self._hub.links()[0]:
             raise ValueError("the hub has no link to a broker")
         if at is not None and len(self._in_state("scheduled")) >= _MAX_SCHEDULED:

@@ -6,6 +6,7 @@ from gateway.api import Context
 
 from ...common.fleet.messages import FleetStatus
 from ...common.names import safe_name
+from ...common.times import StoredTime
 from .roster import Roster
 from .store import Shelf, Store
 
@@ -15,7 +16,7 @@ _SAVE_EVERY_S = 600.0
 
 @dataclass(frozen=True, slots=True)
 class Contact:
-    time: float
+    time: StoredTime
     status: FleetStatus
 
 

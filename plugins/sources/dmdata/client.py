@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import re
 from collections import deque
 from typing import Any
 
@@ -12,6 +11,7 @@ from yarl import URL
 from gateway.api import JsonMessage, ServiceDown, service_url
 
 from .settings import DmdataSettings
+from .slots import SOCKET_ID
 
 _MAX_ANSWER_BYTES = 4 * 2**20
 _RATE_PAUSE = 60  # in units of `retry_s`, when the service names no pause
@@ -50,7 +50,7 @@ class Client:
         }
         answer = await self._request(session, "POST", "socket", request)
         ticket, socket_id = answer.text("ticket"), answer.text("websocket.id")
-        if not ticket or not re.fullmatch(r"[0-9]{1,20}", socket_id):
+        if not ticket or not SOCKET_ID.fullmatch(socket_id):
             raise ServiceDown("the API's answer holds no ticket or no socket ID")
         self._tickets.append(ticket)
         try:

@@ -4,11 +4,13 @@ import asyncio
 import fcntl
 import json
 import os
+import re
 import socket
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
+SOCKET_ID = re.compile("[0-9]{1,20}")
 _MAX_DEAD = 8
 _FILE_BYTES = 4096
 _LOAD_S = 1
@@ -88,7 +90,7 @@ class Slots:
         with suppress(ValueError, RecursionError):
             match json.loads(content):
                 case {"owner": self._owner, "sockets": list(saved)}:
-                    return file, [it for it in map(str, saved[:_MAX_DEAD]) if it.isdecimal()]
+                    return file, [it for it in map(str, saved[:_MAX_DEAD]) if SOCKET_ID.fullmatch(it)]
         return file, []
 
 
