@@ -7,8 +7,8 @@ import ssl
 from datetime import UTC, datetime
 from pathlib import Path
 
-from gateway.config.edit_files import make_private_folder, write_file
 from gateway.config.web import WebSettings
+from gateway.files import make_private_folder, write_file
 
 _CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
 

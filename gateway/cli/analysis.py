@@ -19,8 +19,8 @@ from gateway.analysis.results import Backtest, Calibration
 from gateway.analysis.shock import Evidence, Progress
 from gateway.analysis.svg import document
 from gateway.cli.common import Time, config_option, echo_json, json_option
-from gateway.cli.decode import read_telegrams
 from gateway.model.site import Site
+from gateway.runtime.saved_telegrams import read_telegrams
 
 CommandT = TypeVar("CommandT", bound=Callable[..., Any])
 

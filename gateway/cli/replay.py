@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from gateway.cli.common import config_option, echo_json, json_option, plain_errors
-from gateway.cli.decode import read_telegrams
 from gateway.cli.loading import load_for_command
 from gateway.journal.records import Record, records_of
 from gateway.model.events import Commanded, Decided, Event, Forecasted, Outcome, Received, Verdict
@@ -15,6 +14,7 @@ from gateway.model.observation import Observation
 from gateway.model.report import Report
 from gateway.model.time import iso_time
 from gateway.runtime.replay import replay as run_replay
+from gateway.runtime.saved_telegrams import read_telegrams
 from gateway.telegrams import TelegramError
 
 _ALWAYS = ("forecast", "command", "discard", "observation")

@@ -11,8 +11,8 @@ from pathlib import Path, PosixPath
 from typing import Any
 
 from gateway.config.edit import value_at
-from gateway.config.edit_files import make_private_folder, write_file
 from gateway.config.model import Config
+from gateway.files import make_private_folder, write_file
 from gateway.model.text import plain_width
 from gateway.settings.base import SettingError
 from gateway.settings.errors import join_keys

@@ -10,7 +10,7 @@ from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
-from gateway.config.edit_files import make_private_folder, write_file
+from gateway.files import make_private_folder, write_file
 from gateway.settings.text import read_text
 
 FORMAT = 1

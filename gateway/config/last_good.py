@@ -13,12 +13,11 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from gateway.config.edit_files import make_private_folder, write_file
 from gateway.config.load import load_config, load_places
 from gateway.config.mentions import Location, file_mentions, with_values
 from gateway.config.model import Config, ConfigError
 from gateway.config.tables import Places
-from gateway.settings.base import SettingError
+from gateway.files import make_private_folder, write_file
 from gateway.settings.fields import Origin
 from gateway.settings.text import read_text
 from gateway.settings.toml import parse_toml
@@ -42,25 +41,13 @@ class Start:
 def load_or_last_good(path: Path) -> Start:
     """Raises the file's own `ConfigError` when there is nothing to fall back on."""
     try:
-        config = load_config(path)
+        return Start(load_config(path))
     except ConfigError as error:
-        if (start := _instead(path, error)) is None:
-            raise
-        return start
-    # A power cut can leave a file empty, which is valid and watches nothing.
-    emptied = ConfigError(path, [SettingError("", "the file holds no settings")])
-    return (_is_empty(config) and _instead(path, emptied)) or Start(config)
-
-
-def _is_empty(config: Config) -> bool:
-    return not config.file.model_fields_set
-
-
-def _instead(path: Path, error: ConfigError) -> Start | None:
-    if (text := last_good_text(path)) is not None:
-        with suppress(ConfigError):
-            return Start(load_config(path, text), f"the last good configuration runs, because of: {error}")
-    return None
+        if (text := last_good_text(path)) is not None:
+            fault = f"the last good configuration runs, because of: {error}"
+            with suppress(ConfigError):
+                return Start(load_config(path, text), fault)
+        raise
 
 
 def last_good_text(path: Path) -> str | None:
@@ -106,7 +93,7 @@ def keep_as_last_good(running: Config) -> None:
         config = load_config(path, text)
     except ValueError:
         return
-    if config.file != running.file or _is_empty(config):
+    if config.file != running.file:
         return
     make_private_folder(folder)
     copies = [(location, _copy(file, folder)) for location, file in _named_files(config, text).items()]

@@ -46,9 +46,12 @@ def load_places(path: Path) -> Places:
 
 def _parse(path: Path, text: str | None) -> dict[str, Any]:
     try:
-        return parse_toml(read_text(path) if text is None else text)
+        table = parse_toml(read_text(path) if text is None else text)
     except ValueError as error:
         raise ConfigError(path, [SettingError("", str(error).removeprefix(f"{path} "))]) from None
+    if not table:  # a power cut or a failed save leaves that, and it would watch nothing
+        raise ConfigError(path, [SettingError("", "the file holds no settings")])
+    return table
 
 
 class _Loader:

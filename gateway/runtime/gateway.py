@@ -68,9 +68,6 @@ class Gateway:
         def prepare() -> tuple[Config, dict[str, Entry]]:
             config = load()
             new, old = config.file, self.config.file
-            # An empty file is valid, but it comes from a failed save, and would watch nothing.
-            if old.model_fields_set and not new.model_fields_set:
-                raise ConfigError(config.path, [SettingError("", "the file holds no settings")])
             if (new.data_dir, new.socket) != (old.data_dir, old.socket):
                 moved = "data_dir" if new.data_dir != old.data_dir else "control_socket"
                 raise ConfigError(config.path, [SettingError(moved, "changing it needs a restart")])

@@ -4,6 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+from gateway.files import read_bytes
+
 MAX_TEXT_BYTES = 16 * 1024 * 1024
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,12 +21,9 @@ _MISREAD = re.compile("[\uff61-\uff9f\ue000-\uf8ff]")
 def read_text(path: Path) -> str:
     """Read UTF-8, UTF-16, Shift_JIS or EUC-JP, with any line ends. Raises `ValueError` with the cause."""
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_TEXT_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_TEXT_BYTES:
-        raise ValueError(f"{path} is larger than {MAX_TEXT_BYTES // 2**20} MiB")
+        data = read_bytes(path, MAX_TEXT_BYTES)
+    except ValueError as error:
+        raise ValueError(f"{path} {error}") from None
     text = _decode(data)
     if text is None or "\0" in text:
         raise ValueError(f"{path} is not text in UTF-8, UTF-16, Shift_JIS or EUC-JP: save it as UTF-8")

@@ -43,7 +43,7 @@ def examine(path: Path) -> Examination:
     try:
         places = last_good.find_places(path)
     except ConfigError as error:
-        found.checks += _problems(error)
+        found.checks += _problems(found.path, error)
         return found
     found.data_dir = places.data_dir
     with as_service(places.data_dir):
@@ -63,8 +63,11 @@ def examine(path: Path) -> Examination:
     return found
 
 
-def _problems(error: ConfigError) -> list[Check]:
-    return [Check("config", it.key or "file", "failed", it.cause) for it in error.problems]
+def _problems(path: Path, error: ConfigError) -> list[Check]:
+    return [
+        Check("config", it.key or "file", "failed", it.cause if it.key else f"{path}: {it.cause}")
+        for it in error.problems
+    ]
 
 
 def _load(found: Examination) -> Config | None:
@@ -72,7 +75,7 @@ def _load(found: Examination) -> Config | None:
     try:
         start = last_good.load_or_last_good(found.path)
     except ConfigError as error:
-        found.checks += _problems(error)
+        found.checks += _problems(found.path, error)
         return None
     entries = make_entries(Core(SystemClock()), start.config, {})
     problems = [it.problem for it in entries.values() if it.problem]

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gateway.config import last_good
-from gateway.config.edit_files import write_file
 from gateway.config.load import load_config
 from gateway.config.mentions import Location, texts_in, with_values
 from gateway.config.model import ConfigError
 from gateway.config.tables import Places
+from gateway.files import sync_folder, write_file
 from gateway.journal import schema, state
 from gateway.settings.toml import parse_toml
 from gateway.upkeep.account import as_service
@@ -141,9 +141,7 @@ def _swap(data: Path, data_dir: Path, files: dict[Path, bytes], path: Path, text
             else:
                 undo.callback(file.unlink)
         undo.pop_all()
-    handle = os.open(data_dir, os.O_RDONLY)
-    os.fsync(handle)
-    os.close(handle)
+    sync_folder(data_dir)
     return None if _remove_if_empty(kept) else kept
 
 

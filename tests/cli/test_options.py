@@ -10,7 +10,7 @@ from gateway.cli.common import Time
 
 @pytest.fixture
 def eewgw(tmp_path):
-    (config := tmp_path / "gateway.toml").write_text("")
+    (config := tmp_path / "gateway.toml").write_text('data_dir = "data"')
     return lambda line: CliRunner().invoke(main, [*line.split(), "-c", str(config)], catch_exceptions=False)
 
 

@@ -172,7 +172,12 @@ def test_all_mistakes_are_listed_at_once(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("data", "message"), [(None, "cannot read"), (b"\x89PNG\x00\xff\xfe", "is not text")]
+    ("data", "message"),
+    [
+        (None, "cannot be read"),
+        (b"# emptied\n", "holds no settings"),
+        (b"\x89PNG\x00\xff\xfe", "is not text"),
+    ],
 )
 def test_an_unreadable_file_is_named(tmp_path, data, message):
     if data:

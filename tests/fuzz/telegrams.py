@@ -8,7 +8,7 @@ import zipfile
 from fuzz.alarm import journal, raise_alarm, reports
 from fuzz.registry import saved, target
 from gateway.api import Intensity, JmaFrame, Mode, Observation, Observed, Report, TelegramError, Trace
-from gateway.cli.decode import read_telegrams
+from gateway.runtime.saved_telegrams import read_telegrams
 from gateway.telegrams import decode
 from gateway.telegrams.detect import _OPENING_BYTES, _TITLE_MARK
 from gateway.telegrams.observed import read_observation

@@ -54,7 +54,7 @@ def wheel(folder, name="lamp", code=WORKING, api=1, requires=None, plugin=True):
 
 @pytest.fixture
 def config(tmp_path):
-    (tmp_path / "gateway.toml").write_text("")
+    (tmp_path / "gateway.toml").write_text('data_dir = "data"\n')
     return tmp_path / "gateway.toml"
 
 

@@ -36,7 +36,7 @@ async def test_sighup_reloads_and_a_bad_file_leaves_the_old_configuration_runnin
 
         code, out, _ = await eewgw("status", "-c", config)
         assert code == 0 and "FAULT config" in out and "ALERT 20300101000000: intensity 4 at plant" in out
-        (tmp_path / "second.toml").write_text("")
+        (tmp_path / "second.toml").write_text('data_dir = "data"')
         code, _, err = await eewgw("run", "-c", tmp_path / "second.toml")
         assert code == 1 and "another gateway is running" in err
 

@@ -5,8 +5,9 @@ import json
 
 from click.testing import CliRunner
 
-from gateway.cli.decode import decode, read_telegrams
+from gateway.cli import main
 from gateway.model.report import Area, Hypocentre, Report
+from gateway.runtime.saved_telegrams import read_telegrams
 from gateway.telegrams import TelegramError
 from gateway.testing.telegrams import code_telegram, make_report, xml_telegram
 from gateway.wire.feeds.jma import JmaFrame
@@ -16,7 +17,7 @@ CONTRACT = {"event_id", "serial", "mode", "cancelled", "final", "hypocentre", "a
 
 
 def run(*arguments):
-    result = CliRunner().invoke(decode, list(map(str, arguments)), catch_exceptions=False)
+    result = CliRunner().invoke(main, ["decode", *map(str, arguments)], catch_exceptions=False)
     return result.exit_code, result.stdout, result.stderr
 
 
@@ -56,14 +57,14 @@ def test_a_bad_file_is_named_with_its_cause_and_the_others_are_printed(tmp_path)
     assert (status, json.loads(output)["file"]) == (1, str(good))
     assert errors.splitlines() == [
         f"{cut}: the code telegram is cut short: its end code 9999 is missing",
-        f"{tmp_path / 'absent'}: cannot read the file: No such file or directory",
-        f"{tmp_path}: cannot read the file: Is a directory",
+        f"{tmp_path / 'absent'}: cannot be read: No such file or directory",
+        f"{tmp_path}: cannot be read: Is a directory",
     ]
 
 
 def test_a_terminal_without_japanese_still_gets_the_report(tmp_path):
     path = saved(tmp_path / "a", xml_telegram(make_report(areas=(Area("390", warning=True),))))
-    result = CliRunner(charset="latin-1").invoke(decode, [str(path)], catch_exceptions=False)
+    result = CliRunner(charset="latin-1").invoke(main, ["decode", str(path)], catch_exceptions=False)
     assert "area 390 \\u77f3" in result.stdout
 
 

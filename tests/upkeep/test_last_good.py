@@ -39,7 +39,7 @@ def test_a_spoilt_configuration_gives_the_last_good_one_with_its_files(path, spo
     start = load_or_last_good(path)
     assert str(path) in start.fault
     assert (start.config.sites, start.config.rules) == (good.sites, good.rules)
-    assert start.config.file.data_dir == good.file.data_dir
+    assert start.config.file.data_dir == find_places(path).data_dir == good.file.data_dir
     assert start.config.entries["outputs.hook"].settings.secret.reveal() == KEY
 
 

@@ -13,7 +13,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field, TypeAdapter
 
-from gateway.config.edit_files import make_private_folder, write_file
+from gateway.files import make_private_folder, write_file
 from gateway.model.text import plain_width
 
 VERSION = 1

@@ -13,10 +13,10 @@ from gateway.analysis.plots import charts
 from gateway.analysis.results import Backtest, Calibration
 from gateway.analysis.shock import Progress
 from gateway.analysis.svg import document
-from gateway.cli.decode import read_telegrams
 from gateway.config.load import load_config
 from gateway.model.intensity import Intensity
 from gateway.model.time import JST
+from gateway.runtime.saved_telegrams import read_telegrams
 
 from ..i18n import LANGUAGES
 from .models import Findings, Job, Message

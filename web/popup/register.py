@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from pydantic import TypeAdapter
 
-from gateway.config.edit_files import make_private_folder, write_file
+from gateway.files import make_private_folder, write_file
 
 from ..service import Service
 

@@ -1,10 +1,22 @@
-"""Writing files so that a power cut leaves the old content or the new, and secrets are never exposed."""
+"""Reading files within a limit, and writing them so that a power cut leaves the old content or the new."""
 
 import os
 import stat
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Raises `ValueError` with the cause, worded to follow the file's name."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise ValueError(f"cannot be read: {error.strerror}") from None
+    if len(data) > limit:
+        raise ValueError(f"is larger than the limit of {limit // 2**20} MiB")
+    return data
 
 
 def make_private_folder(folder: Path) -> None:
@@ -30,11 +42,16 @@ def write_file(path: Path, data: bytes, *, private: bool = False) -> None:
         fresh.replace(path)
     finally:
         fresh.unlink(missing_ok=True)
-    folder = os.open(path.parent, os.O_RDONLY)
+    sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the renames in it outlast a power cut."""
+    handle = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(folder)
+        os.fsync(handle)
     finally:
-        os.close(folder)
+        os.close(handle)
 
 
 def _own_like(path: Path, model: Path) -> None:
