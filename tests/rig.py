@@ -1,5 +1,9 @@
 """What the tests of switching outputs share."""
 
+import asyncio
+import threading
+from contextlib import contextmanager
+
 from gateway.api import Intensity
 from gateway.testing.modbus import FakePlc
 from gateway.testing.output_suite import Device
@@ -19,6 +23,18 @@ def quake(level=Intensity.FIVE_UPPER, **fields):
 
 def cancel():
     return make_report(serial=9, cancelled=True)
+
+
+@contextmanager
+def shared_threads_taken():
+    """Occupy every thread of the event loop's pool, as look-ups at a dead name server do."""
+    freed = threading.Event()
+    for _ in range(32):
+        asyncio.get_running_loop().run_in_executor(None, freed.wait, 60)
+    try:
+        yield
+    finally:
+        freed.set()
 
 
 class PlcDevice(Device):

@@ -6,7 +6,7 @@ from fakes.contact_box import FakeKmTronic, FakeLcus, FakeNumato, FakePhcD08, Fa
 from gateway.api import Confirmed, Drifted, EntryState, Intensity, SerialLink, SerialSettings
 from gateway.testing.harness import running, until
 from gateway.testing.output_suite import Device, OutputSuite
-from rig import QUICK, SITE, cancel, quake, rule
+from rig import QUICK, SITE, cancel, quake, rule, shared_threads_taken
 
 FAKES = {
     "phc-d08": FakePhcD08,
@@ -162,6 +162,16 @@ async def test_a_contact_that_someone_cleared_is_closed_again_and_others_are_lef
         fake.closed = {3}
         await gw.wait_for(Drifted)
         await until(lambda: fake.closed == {1, 3})
+
+
+async def test_a_board_returns_while_a_dead_name_server_holds_the_shared_threads(tmp_path):
+    async with gateway(tmp_path, "phc-d08") as (gw, fake):
+        with shared_threads_taken():
+            fake.unplug()
+            await gw.until_state("outputs.box", EntryState.RETRYING)
+            gw.deliver(quake())
+            fake.plug_in()
+            await until(lambda: fake.closed == {1})
 
 
 async def test_a_kmtronic_that_cannot_be_read_is_never_asked(tmp_path):

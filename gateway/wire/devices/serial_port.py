@@ -5,11 +5,13 @@ import errno
 import fcntl
 import os
 import termios
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from gateway.plugin.worker import Worker
 from gateway.wire.devices.link import MAX_BUFFER_BYTES
 
 if TYPE_CHECKING:
@@ -52,7 +54,7 @@ class SerialPort:
 
     async def open(self) -> None:
         # A USB adapter can take long to open, and a thread cannot be cancelled.
-        opening = self._loop.run_in_executor(None, self._open)
+        opening = self._loop.create_task(Worker().run(self._open))
         try:
             self._serial = await asyncio.shield(opening)
         except asyncio.CancelledError:
@@ -121,4 +123,4 @@ class SerialPort:
         # Closing waits for unsent bytes, so a thread does it. The lock goes now, for whoever opens next.
         with suppress(OSError):
             fcntl.flock(serial.fileno(), fcntl.LOCK_UN)
-        self._loop.run_in_executor(None, serial.close)
+        threading.Thread(target=serial.close, name="eewgw-serial", daemon=True).start()
