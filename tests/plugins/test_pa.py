@@ -5,6 +5,7 @@ import json
 import socket
 import ssl
 import subprocess
+import threading
 import time
 import wave
 from itertools import pairwise
@@ -13,17 +14,19 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
+from aiohttp import web
 from click.testing import CliRunner
 
 from fakes.pa import FakeSpeaker, RtpReceiver
-from gateway.api import Confirmed, EntryState, Intensity, Mode, Observed
+from gateway.api import Confirmed, EntryChanged, EntryState, Intensity, Mode, Observed
 from gateway.cli import main
 from gateway.testing.harness import running, until
 from gateway.testing.modbus import FakePlc
 from gateway.testing.output_suite import Device, OutputSuite
 from gateway.testing.telegrams import make_report
-from gateway_plugins.outputs.pa import audio
+from gateway_plugins.outputs.pa import alsa, audio
 from gateway_plugins.outputs.pa.settings import Voice
+from rig import shared_threads_taken
 from support import corpus, program
 
 NAMES = sorted(Voice().sound_names())
@@ -363,6 +366,71 @@ async def test_a_missing_clip_is_reported_beforehand_and_costs_only_itself(tmp_p
             await until(lambda: gw.faults.get("outputs.hall.clips") == "the speaker lacks chime_strong.wav")
             gw.deliver(quake())
             await until(lambda: played(speaker) == ["ja_plain"])
+
+
+def with_status(speaker, answer):
+    """Let `answer` take a TOA speaker's status requests. It returns None to leave one to the speaker."""
+    handle = speaker._handle
+
+    async def instead(request):
+        response = await answer() if request.path.endswith("status") else None
+        return await handle(request) if response is None else response
+
+    speaker._handle = instead
+    return speaker
+
+
+async def test_a_speaker_whose_status_cannot_be_understood_still_plays(tmp_path):
+    async def strange():
+        return web.json_response({"state": "idle"})
+
+    async with with_status(speaker_for("toa"), strange) as speaker:
+        text = config(speaker_entry("toa", speaker) + SHORT)
+        async with running(text, tmp_path) as gw:
+            await until(lambda: "is this the right make" in str(gw.faults))
+            gw.deliver(quake())
+            await until(lambda: "ja_plain" in played(speaker))
+
+
+async def test_a_speaker_that_is_too_busy_to_be_polled_finishes_its_announcement(tmp_path):
+    async def mute_once_playing():
+        if speaker.played:
+            await asyncio.Event().wait()
+
+    async with with_status(speaker_for("toa"), mute_once_playing) as speaker:
+        entry = speaker_entry("toa", speaker) + ONCE + 'timeout_s = 0.7\nsounds.ja_plain = "beep.wav"'
+        async with running(config(entry), tmp_path) as gw:
+            await gw.until_state("outputs.hall", EntryState.READY)
+            gw.deliver(quake())
+            await until(lambda: "ja_plain" in played(speaker))
+            await until(lambda: "no answer" in gw.faults.get("outputs.hall", ""))
+
+
+async def test_a_stream_starts_while_a_dead_name_server_holds_the_shared_threads(tmp_path):
+    async with RtpReceiver() as receiver, running(config(rtp(receiver.address)), tmp_path) as gw:
+        await gw.until_state("outputs.hall", EntryState.READY)
+        with shared_threads_taken():
+            gw._gateway.entries["outputs.hall"].lost("the cable was pulled")
+            await until(lambda: gw.seen(EntryChanged, lambda it: "cable" in it.detail))
+            gw.deliver(quake())
+            await until(lambda: receiver.packets)
+
+
+async def test_a_hung_sound_card_costs_one_thread_that_does_not_keep_the_gateway_from_exiting(monkeypatch):
+    program("aplay")
+    hung, threads = threading.Event(), []
+    monkeypatch.setattr(
+        alsa._Card, "open", lambda _: threads.append(threading.current_thread()) or hung.wait(30)
+    )
+    card = alsa.Alsa({}, "null")
+    try:
+        for _ in range(3):
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(card.open(), 0.05)
+        await until(lambda: threads)
+        assert [thread.daemon for thread in threads] == [True]
+    finally:
+        hung.set()
 
 
 async def test_a_drill_whose_wording_is_missing_plays_nothing(tmp_path):

@@ -375,3 +375,20 @@ def test_every_shipped_sound_is_used_and_starts_without_silence():
     for name in used:
         start = memoryview(audio.shipped(name, audio.PCM)).cast("h")[: audio.PCM.rate // 50]
         assert max(map(abs, start)) > 100, name
+
+
+@pytest.mark.parametrize("cancelled_at", [102, 110])
+def test_the_cancel_of_an_earlier_earthquake_is_no_all_clear_for_the_one_just_announced(cancelled_at):
+    room = Room()
+    room.write(on())
+    room.until(40)
+    room.write(OFF)
+    room.until(100)
+    room.write(replace(on(130, event_id="2", announcement=2), pulse_s=0.5))
+    sounds = room.until(100.5)
+    room.write(OFF)
+    sounds += room.until(cancelled_at - 1.4)
+    room.write(cancelled())
+    assert sounds + room.until() == ["chime_strong", "plain"]
+    room.write(cancelled(event_id="2"))
+    assert room.until(2000) == ["cancel", "cancel"]

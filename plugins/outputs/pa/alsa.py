@@ -1,11 +1,11 @@
 """A sound card through libasound, which is called with ctypes so that installing needs no compiler."""
 
-import asyncio
 import ctypes
 import errno
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
+
+from gateway.api import Worker
 
 from .audio import PCM
 from .sink import Stream
@@ -30,7 +30,7 @@ def _library() -> ctypes.CDLL:
 
 
 class _Card:
-    """The calls that may block. All come from one thread."""
+    """The calls that may block. They come one at a time."""
 
     def __init__(self, device: str) -> None:
         self._device = device
@@ -39,7 +39,6 @@ class _Card:
     def open(self) -> None:
         self.close()  # in case closing timed out
         alsa = _library()
-        alsa.snd_lib_error_set_local(_IGNORE_MESSAGES)  # or every retry would print to the log
         self._ok(alsa.snd_pcm_open(ctypes.byref(self._pcm), self._device.encode(), _PLAYBACK, _NONBLOCK))
         result = alsa.snd_pcm_set_params(self._pcm, _S16_LE, _RW_INTERLEAVED, 1, PCM.rate, 1, _BUFFER_US)
         if result == -errno.EINVAL:
@@ -83,7 +82,7 @@ class Alsa(Stream):
     def __init__(self, sounds: Mapping[str, bytes], device: str) -> None:
         super().__init__(sounds, PCM)
         self._card = _Card(device)
-        self._thread = ThreadPoolExecutor(1, "alsa")
+        self._worker = Worker()
 
     async def open(self) -> None:
         await self._call(self._card.open)
@@ -104,4 +103,8 @@ class Alsa(Stream):
         await self._call(self._card.flush)
 
     async def _call(self, work: Callable[[], None]) -> None:
-        await asyncio.get_running_loop().run_in_executor(self._thread, work)
+        def quietly() -> None:
+            _library().snd_lib_error_set_local(_IGNORE_MESSAGES)  # or every retry would print to the log
+            work()
+
+        await self._worker.run(quietly)

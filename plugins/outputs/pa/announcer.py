@@ -121,7 +121,11 @@ class Announcer:
             self._script = iter([Cue(wording.PAUSE)])
 
     def _cancel(self, channel: str, alert: Alert) -> bool:
-        call, voice = self._calls.pop(channel, None), self._voices[channel]
+        call, voice = self._calls.get(channel), self._voices[channel]
+        if call is not None and not call.on and call.alert.event_id != alert.event_id:
+            call = None  # another earthquake's words, which outlast its pulse
+        else:
+            self._calls.pop(channel, None)
         self._notices = deque([it for it in self._notices if it.event_id != alert.event_id], _MOST_KEPT)
         other = self._foremost()
         # Beside another live alert, a cancel would sound like an all-clear for that one too.

@@ -31,11 +31,12 @@ class Audience:
             del self._told[next(iter(self._told))]
 
     def forget(self, alert: Alert) -> bool:
-        """Drop an earthquake. True if any channel had announced it."""
-        keys = [key for key in self._told if key[1:] == (alert.mode, alert.event_id)]
+        """Drop an earthquake. True if it was the last one announced: people take a cancel to mean that."""
+        heard = {key: told.at for key, told in self._told.items() if key[1] is alert.mode}
+        keys = [key for key in heard if key[2] == alert.event_id]
         for key in keys:
             del self._told[key]
-        return bool(keys)
+        return max(heard, key=heard.__getitem__, default=None) in keys
 
     def news(self, observation: Observation, now: float) -> Iterator[tuple[Voice, list[str]]]:
         """The phrases that an observation calls for. A class is said once; the site's meter comes first."""

@@ -1,12 +1,13 @@
 """G.711 over RTP (RFC 3550 and 3551), to one host or a multicast group."""
 
-import asyncio
 import secrets
 import socket
 import struct
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from gateway.api import Worker
 
 from .audio import FRAME_S, PCMA, PCMU
 from .settings import PaSettings
@@ -26,6 +27,7 @@ class Rtp(Stream):
         self._settings = settings
         self._socket: socket.socket | None = None
         self._target: Any = None
+        self._resolver = Worker()
         self._source = secrets.randbits(32)
         self._sequence = secrets.randbits(15)
         self._timestamp = secrets.randbits(31)
@@ -34,8 +36,8 @@ class Rtp(Stream):
     async def open(self) -> None:
         address = self._settings.connect
         assert address is not None
-        found = await asyncio.get_running_loop().getaddrinfo(
-            address.host, address.port, type=socket.SOCK_DGRAM
+        found = await self._resolver.run(
+            lambda: socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)
         )
         family, *_, self._target = found[0]
         # Left unconnected, so that a receiver which is not listening yet does not end the stream.

@@ -44,7 +44,7 @@ class Voice(ChannelSettings):
     observed: bool = False
     """Afterwards say the intensity that was measured in the site's area."""
     station: str | None = None
-    """The code of a meter at the site, whose measurement is said in place of the area's."""
+    """A meter's name, or the code of a JMA station at the site. Its value is said in place of the area's."""
 
     def sound_names(self) -> set[str]:
         phrases = wording.phrases(self.style, self.at_arrival, self.observed)

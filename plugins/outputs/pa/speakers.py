@@ -41,6 +41,12 @@ class Speaker(Sink):
         self._session: aiohttp.ClientSession | None = None
         self._sounding: str | None = None
         self._ends = 0.0
+        self._announcing = False
+        self._lacking: Sequence[str] = ()
+
+    @abstractmethod
+    async def _find_lacking(self) -> Sequence[str]:
+        """The sounds that the speaker lacks. Raises `ValueError` for an answer that makes no sense."""
 
     @abstractmethod
     async def _play(self, sound: str) -> None: ...
@@ -63,11 +69,23 @@ class Speaker(Sink):
             await self.check()
 
     async def close(self) -> None:
+        self._announcing = False
         if self._session is not None:
             await self._session.close()
             self._session = None
 
+    async def check(self) -> Sequence[str]:
+        # A slow answer would start the announcement again, and its clips check the link anyway.
+        if self._announcing:
+            return self._lacking
+        try:
+            self._lacking = await self._find_lacking()
+        except ValueError as error:
+            raise Refused(str(error)) from None
+        return self._lacking
+
     async def start(self, sound: str) -> None:
+        self._announcing = True
         if sound == PAUSE:
             self._ends = time.monotonic() + PAUSE_S
             return
@@ -84,6 +102,7 @@ class Speaker(Sink):
         return False
 
     async def stop(self) -> None:
+        self._announcing = False
         if self._sounding is not None and time.monotonic() < self._ends:
             await self._hush(self._sounding)
         self._sounding = None
@@ -133,7 +152,7 @@ class Speaker(Sink):
 
 
 class Toa(Speaker):
-    async def check(self) -> Sequence[str]:
+    async def _find_lacking(self) -> Sequence[str]:
         await self._order("/api/v2/info/status")
         return ()
 
@@ -151,10 +170,10 @@ class Toa(Speaker):
 class Axis(Speaker):
     _files: Mapping[str, str] = {}
 
-    async def check(self) -> Sequence[str]:
+    async def _find_lacking(self) -> Sequence[str]:
         listing = await self._request("/axis-cgi/param.cgi", action="list", group="MediaClip")
         if "MediaClip" not in listing:
-            raise ConnectionError("the answer is not an Axis speaker's list of clips")
+            raise ValueError("the answer is not an Axis speaker's list of clips")
         # The speaker may store an upload under another ending.
         paths = map(PurePosixPath, re.findall(r"\.Location=([^\r\n]+)", listing))
         self._files = {path.stem: path.name for path in paths}
@@ -174,26 +193,25 @@ class Axis(Speaker):
 class Algo(Speaker):
     default_auth = "hmac"
 
-    async def check(self) -> Sequence[str]:
+    async def _find_lacking(self) -> Sequence[str]:
         tones = _json_field(await self._request("/api/info/tonelist"), "tonelist")
         if not isinstance(tones, list):
-            raise ConnectionError("the answer is not an Algo speaker's list of tones")
+            raise ValueError("the answer is not an Algo speaker's list of tones")
         return [sound for sound in self._lengths if f"{sound}.wav" not in tones]
 
     async def _play(self, sound: str) -> None:
         await self._request("/api/controls/tone/start", {"path": f"{sound}.wav", "loop": False})
 
     async def _hush(self, sound: str) -> None:
-        await self._request(
-            "/api/controls/tone/stop", {"path": f"{sound}.wav"}
-        )  # older firmware needs the name
+        # Older firmware needs the name.
+        await self._request("/api/controls/tone/stop", {"path": f"{sound}.wav"})
 
 
 def _json_field(answer: str, name: str) -> object:
     try:
         return json.loads(answer)[name]
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise ConnectionError(f'the answer is not JSON with "{name}": is this the right make?') from None
+        raise ValueError(f'the answer is not JSON with "{name}": is this the right make?') from None
 
 
 MAKES: Mapping[str, type[Toa | Axis | Algo]] = {"toa": Toa, "axis": Axis, "algo": Algo}
