@@ -272,9 +272,13 @@ async def test_only_success_confirms_over_http(connect, scripted, reply, error, 
 
 
 @pytest.mark.parametrize("body", ["{}", "[]", '{"Unit_Status": [null], "Buzzer_Pattern": 0}', "hello"])
-async def test_a_strange_status_is_an_error(connect, scripted, body):
-    with pytest.raises(ValueError, match="not that of an NHV"):
-        await connect("nhv", {}, await scripted(http(body)))
+async def test_a_strange_status_is_named_and_keeps_no_alarm_from_the_tower(connect, scripted, body):
+    output, _ = await connect(
+        "nhv", {"alarm": ALARM}, await scripted(http(body), http(body), http("Success."))
+    )
+    with pytest.raises(Refused, match="not that of an NHV"):
+        await output.read()
+    await output.write("alarm", ON)
 
 
 async def test_polls_renew_the_restore_timer_only_during_an_alarm(connect):
@@ -298,6 +302,33 @@ async def test_a_sound_plays_for_each_announcement_and_a_drill_has_its_own(conne
         await output.write("voice", state)
         await output.write("idle", OFF)
         assert tower.sound == sound
+
+
+@pytest.mark.parametrize("order", [("weak", "strong"), ("strong", "weak")])
+async def test_the_sound_of_the_highest_priority_plays_whichever_channel_is_written_last(connect, order):
+    channels = {
+        "weak": {"sound": 1, "drill_sound": 2},
+        "strong": {"sound": 3, "drill_sound": 4, "priority": 1},
+    }
+    output, tower = await connect("nhv", channels)
+    for channel in order:
+        await output.write(channel, announcing())
+    assert tower.sound == 3
+    await output.write("strong", OFF)
+    await output.write("weak", announcing(announcement=2))
+    assert tower.sound == 1
+
+
+@pytest.mark.parametrize("other", [ON, announcing(Mode.TEST)], ids=["a time signal", "a test"])
+async def test_nothing_plays_over_the_sound_of_a_live_alert_or_stops_it(connect, other):
+    channels = {
+        "voice": {"sound": 1, "drill_sound": 2},
+        "other": {"sound": 3, "drill_sound": 4, "priority": 1},
+    }
+    output, tower = await connect("nhv", channels)
+    for channel, state in (("other", other), ("voice", announcing()), ("other", other), ("other", OFF)):
+        await output.write(channel, state)
+    assert tower.sound == 1
 
 
 def test_settings_as_people_type_them():

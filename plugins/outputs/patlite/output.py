@@ -24,6 +24,7 @@ class Patlite(Output[PatliteSettings]):
             self._tower = (Pns if settings.spoken == "pns" else Phn)(settings, context.lost)
         self._lamps = Lamps(settings)
         self._playing: str | None = None
+        self._playing_rank: tuple[bool, int] | None = None  # None when any channel may take over
         # A colour command sets everything at once, and the restore timer takes everything back.
         parts = self._lamps.parts(self._lamps.looks)
         self._always_written = parts if "colour" in parts or settings.restore_s else set()
@@ -31,6 +32,7 @@ class Patlite(Output[PatliteSettings]):
     async def open(self) -> None:
         # What was on may have ended meanwhile, and must not light again when a neighbour is written.
         self._lamps.on.clear()
+        self._playing_rank = None
         await self._tower.open()
 
     async def close(self) -> None:
@@ -49,9 +51,9 @@ class Patlite(Output[PatliteSettings]):
             )
             self._lamps.on = on
         elif state.on:
-            self._playing = channel  # first, because it may play although the answer is lost
-            await self._speaker.play(self._sound(channel, state))
+            await self._play(channel, state)
         elif self._playing == channel:
+            self._playing_rank = None
             await self._speaker.play(None)
             self._playing = None
 
@@ -67,6 +69,16 @@ class Patlite(Output[PatliteSettings]):
         if self.settings.restore_s and any(found.values()) and found == lamps.on:
             await self._tower.show(lamps.wanted(self._always_written, lamps.on))
         return found
+
+    async def _play(self, channel: str, state: ChannelState) -> None:
+        """The tower has one voice. A live alert has it first, and then the highest priority."""
+        live = state.alert is not None and state.alert.mode is Mode.LIVE
+        rank = live, self.settings.channels[channel].priority
+        if self._playing != channel and self._playing_rank is not None and rank < self._playing_rank:
+            return
+        self._playing = channel  # first, because it may play although the answer is lost
+        await self._speaker.play(self._sound(channel, state))
+        self._playing_rank = rank
 
     def _sound(self, channel: str, state: ChannelState) -> int | None:
         settings = self.settings.channels[channel]

@@ -27,7 +27,7 @@ class TowerChannel(SwitchSettings):
     buzzer: int | None = Field(None, ge=0)
     """The buzzer's pattern, from 1. With 0 the channel silences channels of lower priority."""
     priority: int = 0
-    """Where channels that are on share a lamp or the buzzer, the highest priority decides."""
+    """Where channels that are on share a lamp, the buzzer or the speaker, the highest priority decides."""
     colour: Annotated[Colour | None, _ANY_CASE] = None
     """LA6 over PNS: light all tiers in this colour."""
     flash: bool = False

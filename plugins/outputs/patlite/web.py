@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 
 import aiohttp
 
@@ -28,8 +29,9 @@ class Http(Tower):
 
     async def open(self) -> None:
         self._session = aiohttp.ClientSession(f"http://{self._settings.connect}")
-        # A session connects to nothing by itself.
-        await (self.status() if self._settings.dialect.reads_back else self.show({}))
+        # A session connects to nothing by itself. A tower that will not be read may still light.
+        with suppress(Refused):
+            await (self.status() if self._settings.dialect.reads_back else self.show({}))
 
     async def close(self) -> None:
         if self._session is not None:
@@ -52,7 +54,7 @@ class Http(Tower):
             lamps = dict(zip(LAMPS, map(int, status["Unit_Status"]), strict=False))
             return {**lamps, "buzzer": int(status["Buzzer_Pattern"])}
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
-            raise ValueError('the status is not that of an NHV: model = "nhb" does without it') from None
+            raise Refused('the status is not that of an NHV: model = "nhb" does without it') from None
 
     async def _control(self, command: str) -> None:
         body = await self._get(f"/api/control?{command}")
