@@ -135,6 +135,7 @@ def bridged(tmp_path, properties):
                     await asyncio.sleep(0)
                 return await reader.read(1)
 
+            ask.address = ("127.0.0.1", port)
             yield gateway, ask
             writer.close()
 
@@ -184,6 +185,33 @@ async def test_a_cancel_opens_everything_and_a_repeat_does_not_cut_its_lamps(bri
             await ask(frame(b"C%-32bL" % b"first"))
         await until(lambda: box.closed == {RED, GREEN, CANCEL})
         assert closings(gateway, "box.user1") == closings(gateway, "box.user3") == 1
+
+
+async def test_an_idle_standby_that_connects_does_not_clear_the_other_gateways_alarm(bridged):
+    async with FakePhcD08() as box, bridged(box) as (gateway, ask):
+        await ask(eew(7))
+        await until(lambda: BUZZER2 in box.closed)
+        reader, writer = await asyncio.open_connection(*ask.address)
+        writer.write(frame(b"R"))
+        assert await reader.read(1) == ACK
+        assert gateway.status()["alerts"]
+        await ask(eew(7))
+        await ask(frame(b"R"))
+        await until(lambda: not box.closed)
+        assert closings(gateway, "box.user1") == 1
+        writer.close()
+
+
+async def test_a_sender_that_connects_again_can_clear_its_own_alarm(bridged):
+    async with FakePhcD08() as box, bridged(box) as (_, ask):
+        reader, writer = await asyncio.open_connection(*ask.address)
+        writer.write(eew(7))
+        writer.write_eof()
+        assert await reader.read() == ACK
+        writer.close()
+        await until(lambda: BUZZER2 in box.closed)
+        await ask(frame(b"R"))
+        await until(lambda: not box.closed)
 
 
 async def test_an_unplugged_box_refuses_heartbeats_and_gets_the_alarm_on_its_return(bridged):

@@ -49,6 +49,7 @@ class Bridge(Source[BridgeSettings]):
         self._serial = 0
         self._cancelled: tuple[Mode, str] | None = None
         self._quakes = Quakes()
+        self._alarming: set[Link] = set()  # the senders whose last word was an earthquake
         context.subscribe(EntryChanged, self._watch_box)
 
     def advice(self) -> Sequence[str]:
@@ -64,16 +65,25 @@ class Bridge(Source[BridgeSettings]):
             peers=_SENDERS,
         )
 
-    def take(self, message: WireMessage) -> bool:
+    def take(self, message: WireMessage, sender: Link) -> bool:
         """Act on a message, and say whether to acknowledge it."""
+        if message.kind == "eew":
+            self._alarming.add(sender)
+        elif message.kind != "heartbeat":
+            self._alarming.discard(sender)
         if message.kind in ("eew", "cancel"):
             self._deliver(message)
             return True
         self.context.heard()
         if message.kind == "clear":
-            self._clear()
+            # An idle standby sends one whenever it connects.
+            if not self._alarming:
+                self._clear()
             return True
         return not self._box_lost  # a refused heartbeat is the only way to tell the sender
+
+    def forget(self, sender: Link) -> None:
+        self._alarming.discard(sender)
 
     def _clear(self) -> None:
         self.context.clear()
@@ -149,13 +159,14 @@ class _Session(Conversation):
             self._owes_nak = True
             return True
         ack, nak = self._bridge.replies
-        reply = ack if self._bridge.take(item) else nak
+        reply = ack if self._bridge.take(item, self._link) else nak
         self._link.send(nak + reply if self._owes_nak else reply)
         self._owes_nak = False
         self._link.alive()
         return True
 
     def ended(self, reason: str) -> None:
+        self._bridge.forget(self._link)
         self._stop_timer()
 
     def _end_junk(self) -> None:
