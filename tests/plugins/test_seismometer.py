@@ -62,7 +62,7 @@ async def test_two_meters_stop_a_plc_and_are_shown_journalled_and_announced(tmp_
     clock = VirtualClock(1_900_000_000)
     async with FakePalert() as east, FakePalert() as west:
         config = wired(plc, rule(min_intensity='"5-"')) + '[forecasts.meters]\nplugin = "onsite"\n'
-        config += called(east, name="east") + called(west, "silence_s = 600\nmode = 16", "west")
+        config += called(east, name="east") + called(west, "silence_s = 600\npacket_mode = 16", "west")
         (path := tmp_path / "gateway.toml").write_text(config)
         async with running(config, tmp_path, clock=clock) as gw:
             await until(lambda: (east.modes, west.modes) == ([1], [16]))
@@ -140,6 +140,25 @@ async def test_a_meter_whose_clock_stands_still_is_a_fault(tmp_path):
         await until(lambda: "sources.meter.samples" not in gw.faults)
 
 
+async def test_a_sensor_that_gives_one_value_for_ever_is_a_fault(tmp_path):
+    async with FakePalert() as fake, running(SITE + called(fake), tmp_path) as gw:
+        await until(lambda: fake.modes)
+        fake.send(b"".join(palert_packets([(3, -2, 980)] * 7000, TIME)))
+        assert "never change" in await until(lambda: gw.faults.get("sources.meter.sensor"))
+        fake.send(b"".join(palert_packets(REST.tolist(), TIME + 70)))
+        await until(lambda: "sources.meter.sensor" not in gw.faults)
+
+
+@pytest.mark.parametrize("rate", [50, 200])
+async def test_a_wrong_sample_rate_is_a_fault(tmp_path, rate):
+    packets = list(shake_packets(np.vstack([QUAKE] * 2).tolist(), TIME))[:80]
+    with udp_meter(SHAKE + f"silence_s = 600\nsample_rate = {rate}") as (sender, address, config):
+        async with running(config, tmp_path) as gw:
+            await listening(gw, sender, address)
+            await send_all(gw, sender, address, packets)
+            assert "sample_rate" in gw.faults["sources.meter.samples"]
+
+
 async def test_a_flood_is_bounded_and_the_newest_packets_count(tmp_path):
     async with FakePalert() as fake, running(SITE + called(fake), tmp_path) as gw:
         await until(lambda: fake.modes)
@@ -204,8 +223,8 @@ async def test_a_lost_win_packet_is_asked_for_and_fills_its_gap(tmp_path):
         ('format = "win"\ncounts_per_gal = 1\nchannels = [1, 2, 3]', "channels.*in quotes"),
         (SHAKE + 'channels = ["EHZ", "ENN", "ENE"]', "channels.*only accelerometer"),
         (SHAKE + 'channels = ["ENZ", "enz", "ENE"]', "three different"),
-        (SHAKE + "mode = 16", "mode.*no meaning"),
-        ('format = "palert"\nmode = 16', "mode.*only with connect"),
+        (SHAKE + "packet_mode = 16", "mode.*no meaning"),
+        ('format = "palert"\npacket_mode = 16', "mode.*only with connect"),
         ('format = "palert"\nsite = "mill"', 'no site "mill"'),
     ],
 )

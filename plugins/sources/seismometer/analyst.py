@@ -11,6 +11,8 @@ from .shake import decode_shake
 from .win import decode_win
 from .window import Chunk, Stream
 
+_PATIENCE = 60  # packets in a row
+
 
 class Finding(NamedTuple):
     """What one packet brought."""
@@ -20,12 +22,15 @@ class Finding(NamedTuple):
     intensities: list[float]
     missing_axes: list[int]
     counts: Counter[str]
+    out_of_step: bool = False  # for a long time, no samples have followed on from the ones before
+    flat: bool = False  # for a long time, no axis has changed its value
 
 
 class Analyst:
     def __init__(self, settings: SeismometerSettings) -> None:
         self._decode = _decoder(settings)
         self._stream = Stream()
+        self._out_of_step = self._flat = 0
 
     def study(self, packet: bytes) -> Finding:
         stream = self._stream
@@ -33,9 +38,14 @@ class Analyst:
             chunks = self._decode(packet)
         except ValueError as error:
             return Finding(str(error), False, [], [], Counter())
+        if not chunks:
+            return Finding("", False, [], [], Counter())
         intensities = list(stream.add(chunks))
         counts, stream.counts = +stream.counts, Counter()
-        return Finding("", bool(chunks), intensities, stream.missing_axes(), counts)
+        self._out_of_step = 0 if counts.pop("next", 0) else self._out_of_step + 1
+        self._flat = 0 if any((it.samples[1:] != it.samples[:-1]).any() for it in chunks) else self._flat + 1
+        out_of_step, flat = self._out_of_step > _PATIENCE, self._flat > _PATIENCE
+        return Finding("", True, intensities, stream.missing_axes(), counts, out_of_step, flat)
 
 
 def _decoder(settings: SeismometerSettings) -> Callable[[bytes], list[Chunk]]:

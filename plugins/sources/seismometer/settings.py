@@ -9,7 +9,7 @@ from gateway.api import LinkSettings, SettingError, plain_width
 
 _OWN_KEYS = {
     "connect": ("palert",),
-    "mode": ("palert",),
+    "packet_mode": ("palert",),
     "check_crc": ("palert",),
     "channels": ("raspberry_shake", "win"),
     "counts_per_gal": ("raspberry_shake", "win"),
@@ -26,7 +26,7 @@ class SeismometerSettings(LinkSettings):
     """The meter's name, if not the entry's. Entries that hear the same meter must give the same name."""
     silence_s: float = Field(default=10, gt=0)
     """The meter is a fault after this long with no samples."""
-    mode: int = 1
+    packet_mode: int = 1
     """P-Alert with `connect`: the packets to ask for, 1 or 16."""
     check_crc: bool = True
     """P-Alert: discard packets whose CRC is wrong."""
@@ -53,11 +53,11 @@ class SeismometerSettings(LinkSettings):
         for key, formats in _OWN_KEYS.items():
             if key in self.model_fields_set and self.format not in formats:
                 raise SettingError(key, f'has no meaning with format = "{self.format}"')
-        if self.mode not in (1, 16):
-            raise SettingError("mode", "write 1 or 16")
-        if "mode" in self.model_fields_set and self.listen:
+        if self.packet_mode not in (1, 16):
+            raise SettingError("packet_mode", "write 1 or 16")
+        if "packet_mode" in self.model_fields_set and self.listen:
             raise SettingError(
-                "mode", "applies only with connect: a meter that calls sends what it is set to"
+                "packet_mode", "applies only with connect: a meter that calls sends what it is set to"
             )
         if self.format != "palert" and self.counts_per_gal is None:
             raise SettingError("counts_per_gal", "is missing: take it from the meter's data sheet")

@@ -27,7 +27,6 @@ from .win import Resends
 
 MAX_WAITING = 512
 _MAX_SENDERS = 16
-_UNUSABLE_PACKETS = 60  # with samples, in a row, and no intensity from them
 
 
 class _Packet(NamedTuple):
@@ -43,7 +42,6 @@ class Seismometer(Source[SeismometerSettings]):
         self._site_name = _site_name(settings.site, context.sites)
         self._located: tuple[Sequence[Site], Site | None] = ((), None)
         self._waiting: asyncio.Queue[_Packet] = asyncio.Queue(MAX_WAITING)
-        self._unused = 0
 
     def advice(self) -> Sequence[str]:
         return self.settings.allow.advice(self.settings.listen) if self.settings.listen else ()
@@ -61,7 +59,7 @@ class Seismometer(Source[SeismometerSettings]):
             thread.shutdown(wait=False)
 
     def _begin(self, link: Link) -> PalertLink:
-        mode = self.settings.mode if self.settings.connect else None
+        mode = self.settings.packet_mode if self.settings.connect else None
         return PalertLink(link, mode, partial(self._queue, alive=link.alive), self.context.discard)
 
     async def _listen(self, address: Address) -> None:
@@ -126,12 +124,13 @@ class Seismometer(Source[SeismometerSettings]):
         context.count("packets")
         for name, count in finding.counts.items():
             context.count(name, count)
-        self._unused = 0 if finding.intensities else self._unused + 1
+        hint = ": is sample_rate right?" if self.settings.format == "raspberry_shake" else ""
         missing = ", ".join(self.settings.channels[axis] for axis in finding.missing_axes)
         for name, stands, reason in (
             ("site", site is None, f'there is no site "{self._site_name}" any more'),
             ("channels", missing, f"nothing comes on {missing}, so the intensity is too low"),
-            ("samples", self._unused > _UNUSABLE_PACKETS, "its time stamps do not advance with its samples"),
+            ("samples", finding.out_of_step, f"its time stamps do not advance with its samples{hint}"),
+            ("sensor", finding.flat, "its samples never change, so it would measure no earthquake"),
         ):
             if stands:
                 context.fault(name, reason)

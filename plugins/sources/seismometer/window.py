@@ -113,8 +113,7 @@ class Stream:
 
     def _place(self, chunk: Chunk) -> None:
         if self._window is not None and (kind := self._window.add(chunk)) is not None:
-            if kind != "next":
-                self.counts[kind] += 1
+            self.counts[kind] += 1
             if kind in ("next", "gaps"):
                 self._rival = None
             return
