@@ -100,6 +100,16 @@ def test_knocks_on_two_meters_at_different_times_stop_nothing(apart_s):
     assert plant.run().switches() == []
 
 
+@pytest.mark.parametrize("jma", [False, True])
+def test_a_rule_that_wants_three_stations_fires_when_three_meters_shake_unequally(jma):
+    plant = Metered(rule(min_intensity='"4"', min_stations=3 + jma))
+    if jma:
+        plant.send(hypocentre=below())
+    plant.measure("a", 6.2).measure("b", 5.7)
+    assert not plant.on()
+    assert plant.measure("c", 5.2).on()
+
+
 def test_one_meter_on_two_routes_is_one_meter():
     plant = Metered()
     for second in range(5):

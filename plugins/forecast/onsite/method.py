@@ -96,8 +96,9 @@ def _agreed(values: list[_Value], needed: int, with_jma: bool) -> Estimate | Non
     level = _level(intensity)
     agreeing = [value for value in values if _level(value.intensity) >= level]
     arrived = min((value.arrived for value in agreeing if value.arrived is not None), default=None)
+    # Every meter that shakes counts, since in a real earthquake few share the top class.
     # An operator who asks for one meter only has chosen to trust it.
-    stations = max(len(agreeing) + with_jma, _RULE_STATIONS)
+    stations = max(len(values) + with_jma, _RULE_STATIONS)
     return Estimate(level, stations, intensity, arrived, plum=True)
 
 
