@@ -73,6 +73,14 @@ def test_a_closed_alert_returns_only_for_news():
     assert alerts.shown(2).level == "6-"
 
 
+def test_a_pc_that_starts_under_yesterdays_manual_hold_stays_quiet_until_the_next_earthquake():
+    alerts, now = Alerts(), 86_400
+    assert alerts.hear("a", SIX, now, first=True) is None
+    assert alerts.hear("a", SIX, now + 2) is None and alerts.shown(now + 2) is None
+    assert alerts.hear("a", replace(SIX, arrival=now + 20, announcement=3), now + 4) == "strong"
+    assert alerts.shown(now + 4)
+
+
 def test_an_event_id_that_is_used_again_another_day_is_news():
     alerts = Alerts()
     alerts.hear("a", DRILL, 0)

@@ -54,6 +54,7 @@ def test_a_rollout_file_is_read_however_it_was_saved(tmp_path, encoding):
         (ROLLOUT.replace("key", "kee"), "kee is not among the keys"),
         (ROLLOUT.replace('"ABCD-2345"', "ABCD-2345"), "line 4"),
         (ROLLOUT.replace("ABCD-2345", ""), "key is empty"),
+        ('gateways = [""]', "[[gateways]]"),
         (ROLLOUT * 3, "one or two"),
         ("format = 2\nnovelty = 1\n" + ROLLOUT, "later release"),
     ],
@@ -94,6 +95,23 @@ def test_damaged_settings_are_reported_and_kept(tmp_path):
         settings.language = "en"
     assert store.read().language == "en"
     assert (tmp_path / "settings.damaged").read_text() == '{"format": 1, "lang'
+
+
+def test_settings_saved_in_another_encoding_are_named_without_their_token(tmp_path):
+    store = Store(tmp_path)
+    store.path.write_bytes('{"gateways": [{"name": "本社", "token": "sesame"}]}'.encode("cp932"))
+    with pytest.raises(Problem) as refusal:
+        store.read()
+    said = refusal.value.text(Words("en"))
+    assert "utf-8" in said and "sesame" not in said
+
+
+def test_the_client_starts_although_its_log_cannot_be_written(tmp_path):
+    (tmp_path / "eewgw-popup" / "popup.log").mkdir(parents=True)
+    environment = {"XDG_CONFIG_HOME": str(tmp_path), "PYTHONPATH": str(CLIENT)}
+    command = [sys.executable, "-m", "eewgw_popup", "--language", "en", "run"]
+    said = subprocess.run(command, env=environment, capture_output=True, text=True).stderr
+    assert "Cannot open the display" in said or "no tkinter" in said  # it has come as far as its window
 
 
 def test_starting_at_log_in_is_turned_on_and_off(tmp_path, monkeypatch):

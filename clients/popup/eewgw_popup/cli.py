@@ -129,8 +129,9 @@ def _run(store: Store, rollout_path: Path, show_settings: bool) -> None:
         return
     with lock:
         knock.unlink(missing_ok=True)
+        # Opened late, so that a log which cannot be written costs only its lines.
         file = RotatingFileHandler(
-            store.folder / "popup.log", maxBytes=200_000, backupCount=1, encoding="utf-8"
+            store.folder / "popup.log", maxBytes=200_000, backupCount=1, encoding="utf-8", delay=True
         )
         logging.basicConfig(handlers=[file], level=logging.INFO, format="%(asctime)s %(message)s")
         try:

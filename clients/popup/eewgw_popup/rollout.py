@@ -67,7 +67,9 @@ def read(path: Path) -> Rollout:
         raise Problem("bad_file", path=path, cause=error) from None
 
 
-def _offer(table: dict[str, object]) -> Offer:
+def _offer(table: object) -> Offer:
+    if not isinstance(table, dict):
+        raise ValueError("write each gateway as a [[gateways]] table")
     _only(table, "address", "key")
     address, key = table.get("address"), table.get("key")
     if not isinstance(address, str) or not isinstance(key, str):

@@ -60,8 +60,11 @@ class Store:
             return Settings([_gateway(each) for each in saved["gateways"]], language)
         except FileNotFoundError:
             return Settings()
-        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
-            raise Problem("bad_file", path=self.path, cause=repr(error)) from None
+        except KeyError as error:
+            raise Problem("bad_file", path=self.path, cause=f"{error} is missing") from None
+        except (OSError, ValueError, TypeError, RecursionError) as error:
+            # Not its repr: that of a decoding error holds the whole file, with the token.
+            raise Problem("bad_file", path=self.path, cause=str(error)) from None
 
     def read_or_empty(self) -> Settings:
         """A damaged file counts as none, so that the PC can be paired again."""
