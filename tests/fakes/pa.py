@@ -92,6 +92,8 @@ class FakeSpeaker:
         """The clips that it was told to play, with "stop" for each order to stop."""
         self.behaviour: Literal["normal", "mute", "refuse", "junk"] = "normal"
         """How it answers."""
+        self.status: Literal["normal", "strange", "mute_once_playing"] = "normal"
+        """How a TOA speaker answers a request for its status."""
         self._answer = {"toa": self._toa, "axis": self._axis, "algo": self._algo}[make]
         self._auth, self._user, self._password, self._tls = auth, user, password, tls
         self._port = 0
@@ -127,7 +129,8 @@ class FakeSpeaker:
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
         body = await request.read()
-        if self.behaviour == "mute":
+        busy = self.status == "mute_once_playing" and self.played and request.path.endswith("status")
+        if self.behaviour == "mute" or busy:
             await asyncio.Event().wait()
         if self.behaviour == "junk" and request.transport is not None:
             request.transport.write(b"\x00\xffjunk\r\n\r\n")
@@ -155,7 +158,7 @@ class FakeSpeaker:
                 self.played.append("stop")
                 return web.json_response({"result": True})
             case "GET", "/api/v2/info/status":
-                return web.json_response({"result": True})
+                return web.json_response({"state": "idle"} if self.status == "strange" else {"result": True})
         return None
 
     def _axis(self, request: web.BaseRequest, body: bytes) -> web.Response | None:

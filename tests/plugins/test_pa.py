@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from aiohttp import web
 from click.testing import CliRunner
 
 from fakes.pa import FakeSpeaker, RtpReceiver
@@ -368,23 +367,9 @@ async def test_a_missing_clip_is_reported_beforehand_and_costs_only_itself(tmp_p
             await until(lambda: played(speaker) == ["ja_plain"])
 
 
-def with_status(speaker, answer):
-    """Let `answer` take a TOA speaker's status requests. It returns None to leave one to the speaker."""
-    handle = speaker._handle
-
-    async def instead(request):
-        response = await answer() if request.path.endswith("status") else None
-        return await handle(request) if response is None else response
-
-    speaker._handle = instead
-    return speaker
-
-
 async def test_a_speaker_whose_status_cannot_be_understood_still_plays(tmp_path):
-    async def strange():
-        return web.json_response({"state": "idle"})
-
-    async with with_status(speaker_for("toa"), strange) as speaker:
+    async with speaker_for("toa") as speaker:
+        speaker.status = "strange"
         text = config(speaker_entry("toa", speaker) + SHORT)
         async with running(text, tmp_path) as gw:
             await until(lambda: "is this the right make" in str(gw.faults))
@@ -393,17 +378,22 @@ async def test_a_speaker_whose_status_cannot_be_understood_still_plays(tmp_path)
 
 
 async def test_a_speaker_that_is_too_busy_to_be_polled_finishes_its_announcement(tmp_path):
-    async def mute_once_playing():
-        if speaker.played:
-            await asyncio.Event().wait()
-
-    async with with_status(speaker_for("toa"), mute_once_playing) as speaker:
+    async with speaker_for("toa") as speaker:
+        speaker.status = "mute_once_playing"
         entry = speaker_entry("toa", speaker) + ONCE + 'timeout_s = 0.7\nsounds.ja_plain = "beep.wav"'
         async with running(config(entry), tmp_path) as gw:
             await gw.until_state("outputs.hall", EntryState.READY)
             gw.deliver(quake())
             await until(lambda: "ja_plain" in played(speaker))
             await until(lambda: "no answer" in gw.faults.get("outputs.hall", ""))
+
+
+async def test_a_speaker_that_is_switched_off_is_named_with_the_cause(tmp_path):
+    async with speaker_for("axis") as speaker:
+        text = config(speaker_entry("axis", speaker))
+    async with running(text, tmp_path) as gw:
+        reason = await until(lambda: gw.faults.get("outputs.hall"))
+    assert reason == f"cannot reach {speaker.address}: the connection failed: Connection refused"
 
 
 async def test_a_stream_starts_while_a_dead_name_server_holds_the_shared_threads(tmp_path):

@@ -281,6 +281,13 @@ async def test_a_strange_status_is_named_and_keeps_no_alarm_from_the_tower(conne
     await output.write("alarm", ON)
 
 
+async def test_a_tower_that_is_switched_off_is_named_with_the_cause(connect):
+    async with FakeTower("nhv") as tower:
+        pass
+    with pytest.raises(ConnectionError, match=f"cannot reach {tower.address}: .*Connection refused$"):
+        await connect("nhv", {}, tower)
+
+
 async def test_polls_renew_the_restore_timer_only_during_an_alarm(connect):
     output, tower = await connect("nhv", {"alarm": {"red": "flash", "buzzer": 0} | OTHERS_OFF}, restore_s=30)
     for state in (ON, OFF):

@@ -16,7 +16,7 @@ from pathlib import PurePosixPath
 
 import aiohttp
 
-from gateway.api import Clock, Refused
+from gateway.api import Clock, Refused, ServiceDown
 
 from .audio import PAUSE_S
 from .settings import PaSettings
@@ -127,6 +127,9 @@ class Speaker(Sink):
             raise ConnectionError(f"the certificate has another fingerprint: {error.got.hex()}") from None
         except aiohttp.ClientResponseError:  # it carries the request's headers, so it goes no further
             raise ConnectionError(f"the answer to {path} is not HTTP") from None
+        except aiohttp.ClientError as error:
+            cause = ServiceDown.from_error(error)
+            raise ConnectionError(f"cannot reach {self._settings.connect}: {cause}") from None
         if response.status in (401, 403):
             also = ", that its API is enabled and that the clocks agree" if self._auth == "hmac" else ""
             raise Refused(f"the speaker refused the log-in: check user, password and auth{also}")

@@ -21,12 +21,11 @@ class Lamps:
     def wanted(self, parts: Iterable[str], on: Mapping[str, bool]) -> Look:
         """What these parts should show. At equal priority the higher code wins, so flashing beats steady."""
         claims = [(self._channels[name].priority, self.looks[name]) for name in on if on[name]]
-        return {
-            part: max(((priority, look[part]) for priority, look in claims if part in look), default=(0, 0))[
-                1
-            ]
-            for part in parts
-        }
+        wanted = {}
+        for part in parts:
+            bids = [(priority, look[part]) for priority, look in claims if part in look]
+            _, wanted[part] = max(bids, default=(0, 0))
+        return wanted
 
     def found(self, status: Look) -> dict[str, bool]:
         """Whether each channel that a status covers is on."""

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import aiohttp
 
-from gateway.api import Refused
+from gateway.api import Refused, ServiceDown
 
 from .models import KEEP, LAMPS, PARTS, Look
 from .settings import PatliteSettings
@@ -71,7 +71,8 @@ class Http(Tower):
         except aiohttp.ClientResponseError:
             raise ConnectionError(f"{self._settings.connect} does not speak HTTP: check the port") from None
         except aiohttp.ClientError as error:
-            raise ConnectionError(f"no answer from {self._settings.connect}: {error}") from None
+            cause = ServiceDown.from_error(error)
+            raise ConnectionError(f"cannot reach {self._settings.connect}: {cause}") from None
         if response.status != 200:
             raise Refused(f"the tower answered {target} with HTTP {response.status}")
         text = body.decode("utf-8-sig", "replace").strip()
