@@ -146,8 +146,9 @@ def _entries(rows: Rows, config: Config, say: Words, end: float) -> Table:
 
 
 def _rules(config: Config, say: Words) -> Table:
-    lines: list[list[Cell]] = [
-        [name, ", ".join(rule.site), parts.firing(rule, say), parts.release(rule, say), [*rule.channels]]
-        for name, rule in config.rules.items()
-    ]
+    lines: list[list[Cell]] = []
+    for name, rule in config.rules.items():
+        firing: list[Line] = [parts.firing(rule, say)]
+        firing += [Marked(say(f"rule.{key}"), "drill") for key in ("drills", "tests") if getattr(rule, key)]
+        lines.append([name, ", ".join(rule.site), firing, parts.release(rule, say), [*rule.channels]])
     return parts.table(say, "commissioning.rules", lines)

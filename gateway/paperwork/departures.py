@@ -94,6 +94,8 @@ def _of_measurements(measured: Measured) -> Iterator[Departure]:
             yield _departure("slow_feed", f"sources.{feed}", quickest.mean_ms / 1000)
     if measured.clock and abs(measured.clock.offset_s) > _CLOCK_S:
         yield _departure("clock_off", "clock", measured.clock.offset_s)
+    elif measured.clock_in_doubt:
+        yield _departure("clock_in_doubt", "clock")
 
 
 def _of_rule(site: Installation, key: str, rule: RuleSettings) -> Iterator[Departure]:

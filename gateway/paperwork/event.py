@@ -16,6 +16,7 @@ from gateway.paperwork.journal import (
     drill_order,
     last_of_each,
     newest,
+    standing_faults,
     switching,
 )
 from gateway.paperwork.paper import Cell, Line, Marked, Paper, Table
@@ -212,6 +213,7 @@ def _sites(event: Event, say: Words) -> Table:
 def _troubles(event: Event, config: Config, say: Words) -> Table:
     before = last_of_each(event.rows, config.entries, "kind = 'entry' AND time < ?", event.first)
     down = [it for it in before.values() if it.data["state"] != "ready"]
+    down += [it for it in standing_faults(event.rows, event.first) if it.subject not in before]
     where = "kind IN ('fault', 'drift') AND time BETWEEN ? AND ?"
     during = newest(event.rows, where, event.first, event.last + _AFTERMATH_S)
     lines = [[when(it.time), it.subject, say.recorded(it.summary)] for it in down + during]

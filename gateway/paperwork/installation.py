@@ -33,6 +33,19 @@ class Installation:
     def rules_with(self, key: str, value: object = True) -> list[str]:
         return [name for name, rule in self.config.rules.items() if getattr(rule, key) == value]
 
+    def announcing(self) -> dict[str, RuleSettings]:
+        """The rules that tell people in words, and so can tell them again."""
+        worded = {it.name for it in self.using(*_WORDED)}
+        return {
+            name: rule
+            for name, rule in self.config.rules.items()
+            if any(channel.partition(".")[0] in worded for channel in rule.channels)
+        }
+
+    def passing_on(self, key: str) -> list[str]:
+        """The outputs that send "drills" or "tests" on to other receivers, past the rules."""
+        return [it.name for it in self.using("relay", "udp_sender") if setting(it, key)]
+
     def signals_of(self, when: str) -> list[str]:
         return [name for name, signal in self.config.signals.items() if signal.when == when]
 

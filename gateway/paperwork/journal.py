@@ -43,6 +43,14 @@ def last_of_each(rows: Rows, subjects: Iterable[str], where: str, *values: objec
     return {it.subject: it for it in _records(rows, last, json.dumps(list(subjects)), *values)}
 
 
+def standing_faults(rows: Rows, time: float) -> list[Record]:
+    """The faults that stood at a time. Those of an earlier run ended with it, and have no recovery."""
+    starts = newest(rows, f"{ACTION} = 'start' AND time <= ?", time, limit=1)
+    last = "SELECT max(id) FROM records WHERE kind = 'fault' AND time >= ? AND time < ? GROUP BY subject"
+    since = starts[0].time if starts else 0.0
+    return newest(rows, f"id IN ({last}) AND json_extract(data, '$.active')", since, time)
+
+
 def drill_order(rows: Rows, event_id: str, near: float) -> Record | None:
     """The order that began a drill. One that came by a feed has none."""
     where = f"{ACTION} = 'drill' AND time BETWEEN ? AND ? AND summary LIKE '%(event ' || ? || ')'"

@@ -1,11 +1,12 @@
 """Latency and clock error, as the journal recorded them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from gateway.paperwork.journal import Rows, newest
+from gateway.paperwork.journal import Rows, newest, standing_faults
 
 _SAMPLES = 1000
 
@@ -41,6 +42,7 @@ class Measured:
     latency: dict[str, Latency]  # by mode
     delivery: dict[str, Spread]  # by feed: from a live report's issue time to its arrival here
     clock: ClockCheck | None
+    clock_in_doubt: bool
 
 
 def measure(rows: Rows) -> Measured:
@@ -49,6 +51,7 @@ def measure(rows: Rows) -> Measured:
         {mode: found for mode in ("live", "drill", "test") if (found := _latency(rows, mode))},
         _delivery(rows),
         next((ClockCheck(it.time, it.subject, it.data["offset_s"]) for it in checks), None),
+        any(it.subject == "clock" for it in standing_faults(rows, math.inf)),
     )
 
 

@@ -95,7 +95,7 @@ def on_result(it: Switching, config: Config, say: Words) -> list[Line]:
         return [Marked(say("result.missed" if it.answer else "result.unconfirmed"), "bad")]
     stamps = it.answer.data["trace"].values()
     elapsed_ms = (max(stamps) - min(stamps)) * 1000
-    if proof := _weak_proof(it, config):
+    if proof := weak_proof(it.command.subject, config):
         return [say("result.sent", elapsed_ms), Marked(say(f"proof.{proof}"), "aside")]
     return [Marked(say("result.confirmed", elapsed_ms), "good")]
 
@@ -103,7 +103,7 @@ def on_result(it: Switching, config: Config, say: Words) -> list[Line]:
 def off_result(it: Switching, config: Config, say: Words) -> list[Line]:
     if it.off is None:
         return [say("result.not_off")]
-    done = "result.off_sent" if _weak_proof(it, config) else "result.off_confirmed"
+    done = "result.off_sent" if weak_proof(it.command.subject, config) else "result.off_confirmed"
     answer = say(done if it.off_confirmed else "result.off_unconfirmed")
     return [when(it.off.time), Marked(answer, "aside")]
 
@@ -111,12 +111,13 @@ def off_result(it: Switching, config: Config, say: Words) -> list[Line]:
 def tally(switched: Collection[Switching], config: Config) -> tuple[int, int, int]:
     """How many the device itself confirmed, how many were only sent, and how many failed."""
     done = [it for it in switched if it.confirmed]
-    only_sent = sum(_weak_proof(it, config) is not None for it in done)
+    only_sent = sum(weak_proof(it.command.subject, config) is not None for it in done)
     return len(done) - only_sent, only_sent, len(switched) - len(done)
 
 
-def _weak_proof(it: Switching, config: Config) -> str | None:
-    entry = config.entries.get(f"outputs.{it.command.subject.partition('.')[0]}")
+def weak_proof(channel: str, config: Config) -> str | None:
+    """What stands behind a channel's confirmation, where that is not the device's own answer."""
+    entry = config.entries.get(f"outputs.{channel.partition('.')[0]}")
     if entry is None:
         return None
     if setting(entry, "board") == "lcus" or setting(entry, "via") == "rtp":

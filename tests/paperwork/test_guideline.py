@@ -133,3 +133,23 @@ def test_the_command_gives_text_json_and_a_page_without_secrets(tmp_path):
     assert len(data["items"]) == 47 and data["departures"][0]["key"] == "rules.stop.tests"
     assert "&lt;b&gt;許可" in html and not re.search("<b>|<link|<script", html)
     assert "chat" in html and "hunter2" not in text + html + str(data)
+
+
+def test_answers_claim_only_what_this_site_has(tmp_path):
+    relay = '[outputs.onward]\nplugin = "relay"\nconnect = "127.0.0.1:9"\ndrills = true\n'
+    plain = answers(tmp_path, SOUND)
+    assert "改めて報知" not in said(plain, "(3)-7") and "ライブ画面" not in said(plain, "(1)-12")
+    assert "中継" not in said(plain, "(3)-11")
+    more = answers(tmp_path, SOUND + "stop_time_s = 8\nmin_stations = 1\n" + PA + PUBLIC + relay)
+    assert "改めて報知するルール：tell。" in said(more, "(3)-7") and "8 秒前まで" in said(more, "(3)-7")
+    assert "onward は訓練報を" in said(more, "(3)-11") and "onward" not in said(more, "(3)-12")
+    assert "除外しないルール：stop" in said(more, "(3)-6")
+
+
+@pytest.mark.parametrize(("states", "codes"), [([True], ["clock_in_doubt"]), ([True, False], [])])
+def test_a_clock_that_nothing_confirms_is_flagged(tmp_path, states, codes):
+    store = Store(tmp_path)
+    store.append([Record(n, "fault", "clock", "", data={"active": it}) for n, it in enumerate(states, 1)])
+    store.close()
+    with open_rows(tmp_path) as rows:
+        assert [it.code for it in answers(tmp_path, SOUND, rows).departures] == codes

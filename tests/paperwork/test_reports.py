@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from click.testing import CliRunner
 
@@ -154,3 +156,14 @@ def test_a_board_that_never_answers_is_not_called_confirmed(tmp_path):
     (tmp_path / "gateway.toml").write_text(f'data_dir = "."\n[outputs.plc]\n{board}')
     text = report(tmp_path, "commissioning").stdout
     assert "0 confirmed, 1 only sent" in text and "Confirmed in" not in text
+
+
+def test_trouble_at_the_time_includes_the_faults_that_stood_from_before(tmp_path):
+    def fault(time, name, active=True):
+        return Record(time, "fault", name, f"{name} is wrong", data={"active": active})
+
+    start = Record(2, "operator", "gateway", "start", data={"action": "start"})
+    fired = Record(9, "decision", "r", "fired: why", "12", "live", 1, {"outcome": "fired"})
+    earlier_run, recovered = [fault(1, "config")], [fault(4, "disk"), fault(5, "disk", active=False)]
+    write(tmp_path, [*earlier_run, start, fault(3, "clock"), *recovered, fired, fault(500, "late")])
+    assert re.findall(r"(\w+) is wrong", report(tmp_path, "event").stdout) == ["clock"]

@@ -11,7 +11,7 @@ from gateway.testing.telegrams import make_report
 from plant import OUTPUT, SITE, rule
 
 
-async def test_papers_open_print_on_a4_and_download(start_web, plc):
+async def test_papers_open_fit_a_phone_print_on_a4_and_download(start_web, plc):
     site = await start_web(
         SITE + OUTPUT.replace("127.0.0.1:9", str(plc.address)) + rule("stop", min_intensity='"4"')
     )
@@ -26,6 +26,8 @@ async def test_papers_open_print_on_a4_and_download(start_web, plc):
     await page.click("#events tbody a")
     await expect(page.locator("#devices .good")).to_contain_text("Confirmed in")
     await expect(page.locator("#devices .good")).to_have_css("color", "rgb(7, 94, 43)")
+    await page.set_viewport_size({"width": 360, "height": 740})
+    assert await page.locator("#devices td").last.evaluate("it => it.getBoundingClientRect().right") <= 360
     pdf = await page.pdf(prefer_css_page_size=True)
     assert re.search(rb"/MediaBox \[0 0 59[45][.\d]* 84[12]", pdf)
 
