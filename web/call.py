@@ -7,6 +7,7 @@ from typing import Any
 from aiohttp import web
 
 from gateway.journal.japanese import translate
+from gateway.paperwork.parts import weak_proof
 from gateway.runtime.gateway import Gateway
 from gateway.settings.base import SettingError
 
@@ -83,12 +84,13 @@ class Call:
     async def render(self, template: str, /, **values: Any) -> web.Response:
         """Render a page in a thread, so pass it values that the event loop will not change meanwhile.
 
-        Every template also gets t, translate, language, who, Role, path, nav, gateway_name and fault_count.
+        Every template also gets the names in `context`.
         """
-        service = self.service
+        service, config = self.service, self.gateway.config
         context = {
             "t": self.t,
             "translate": self.translate,
+            "only_sent": lambda channel: weak_proof(channel, config) is not None,
             "language": self.language,
             "who": self.who,
             "Role": Role,

@@ -87,7 +87,7 @@ async def test_the_status_page_tests_releases_and_clears_only_after_asking(plant
     await page.click("#release .danger")
     await until(lambda: not coils[0])
     released = await site.gw.wait_for(OperatorActed, lambda it: it.action == "release")
-    assert released.operator == "当直 Ａ班, as operator (web, 127.0.0.1)"
+    assert released.operator == "当直 Ａ班 / operator (web, 127.0.0.1)"
 
     await page.click("[data-order=window]")
     await page.click("#window .danger")
@@ -113,6 +113,10 @@ async def test_drills_are_started_cancelled_scheduled_and_called_off(plant):
     assert not coils[0]
     await confirm("#cancel-drill", "cancel")
     await until(lambda: not coils[1])
+    await confirm("#start", "plc.b")
+    await until(lambda: coils[1])
+    await confirm("#end-drill", "real earthquake")
+    await until(lambda: not coils[1])
 
     await page.check("[value=hypocentre]")
     await page.click("#map [data-code='9390']", force=True)  # the middle of the box round Kochi
@@ -129,3 +133,13 @@ async def test_drills_are_started_cancelled_scheduled_and_called_off(plant):
     assert site.gw.status()["drills"][0]["at"] == "2099-09-01T10:00:00.000+09:00"
     await confirm("[data-call-off]", "2099-09-01")
     await until(lambda: not site.gw.status()["drills"])
+
+
+async def test_an_output_that_never_answers_is_not_said_to_have_confirmed(start_web):
+    site = await start_web('[outputs.pcs]\nplugin = "popup"\n')
+    await site.gw.until_state("outputs.pcs", EntryState.READY)
+    page = await site.page("operator", "en")
+    await page.goto("/status")
+    await page.click("[data-order=test]")
+    await page.click("#test .danger")
+    await expect(page.locator("#toasts")).to_contain_text("pcs.alarm: it was sent")

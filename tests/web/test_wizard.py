@@ -153,6 +153,7 @@ async def test_a_mistake_shows_at_its_field_and_a_dead_device_needs_a_choice(sta
     await expect(page.locator("[data-key=stop] [data-key=coil] .error")).to_contain_text("65535")
 
     await page.get_by_label("Coil", exact=True).fill("1")
+    await expect(page.locator(".error")).to_have_count(0)
     await page.click("#save")
     await expect(page.locator("#outcome")).to_contain_text("cannot connect")
     assert "modbus" not in site.path.read_text()

@@ -1,4 +1,4 @@
-"""Password hashes. Each takes a good part of a second, so never compute one on the event loop."""
+"""Password hashes and one-time codes. A hash is slow on purpose: never compute one on the event loop."""
 
 import hashlib
 import hmac
@@ -8,6 +8,12 @@ import unicodedata
 MIN_LENGTH = 10
 MAX_LENGTH = 200
 COST = (2**15, 8, 3)  # scrypt's n, r and p
+_CODE_LETTERS = "23456789ABCDEFGHJKMNPQRSTVWXYZ"  # none that is mistaken for another
+
+
+def random_code(groups: int) -> str:
+    """For a person to type, in groups of four."""
+    return "-".join("".join(secrets.choice(_CODE_LETTERS) for _ in range(4)) for _ in range(groups))
 
 
 def hash_password(password: str) -> str:

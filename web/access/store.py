@@ -4,7 +4,6 @@ import fcntl
 import hashlib
 import json
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
@@ -16,9 +15,10 @@ from pydantic import ConfigDict, Field, TypeAdapter
 from gateway.files import make_private_folder, write_file
 from gateway.model.text import plain_width
 
+from .passwords import random_code
+
 VERSION = 1
 MAX_NAME_LENGTH = 64
-_CODE_LETTERS = "23456789ABCDEFGHJKMNPQRSTVWXYZ"  # none that is mistaken for another
 
 
 @dataclass
@@ -129,8 +129,7 @@ class Store:
             if self.read().claimed:
                 return None
             if not self.code_path.exists() or not self.code_path.read_text().strip():
-                groups = ("".join(secrets.choice(_CODE_LETTERS) for _ in range(4)) for _ in range(3))
-                write_file(self.code_path, f"{'-'.join(groups)}\n".encode(), private=True)
+                write_file(self.code_path, f"{random_code(3)}\n".encode(), private=True)
             return self.code_path.read_text().strip()
 
     @contextmanager

@@ -68,8 +68,10 @@ class Tested(Model):
 
 @feature.page("/status", Role.VIEWER, "Feeds, devices, channels, clock and faults")
 async def status_page(call: Call) -> web.Response:
+    entries = call.gateway.config.entries
+    titles = {key: getattr(it.manifest.title, call.language) for key, it in entries.items() if it.manifest}
     return await call.render(
-        "operate/status.html", status=call.gateway.remote.status(), classes=list(Intensity)
+        "operate/status.html", status=call.gateway.remote.status(), titles=titles, classes=list(Intensity)
     )
 
 
@@ -82,7 +84,7 @@ async def status(call: Call) -> Status:
 async def release(call: Call, body: Release) -> Channels:
     if not (name := " ".join(one_line(body.operator).split())):
         raise Problem(400, "operate.release.no_name")
-    return Channels(channels=call.gateway.remote.release(body.target, f"{name}, as {call.operator}"))
+    return Channels(channels=call.gateway.remote.release(body.target, f"{name} / {call.operator}"))
 
 
 @feature.route(

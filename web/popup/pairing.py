@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from gateway.model.text import one_line, plain_width
 
 from ..access.attempts import Attempts
+from ..access.passwords import random_code
 from ..call import Call, Problem
 from .register import Key, Pc, Register
 
 CODE_LASTS_S = 15 * 60
 MAX_CODES = MAX_KEYS = 100
 _WRONG_ATTEMPTS = 10
-_LETTERS = "23456789ABCDEFGHJKMNPQRSTVWXYZ"  # none that is mistaken for another
 
 
 @dataclass
@@ -40,10 +40,6 @@ def proof(secret: str, side: str, fingerprint: str, nonce: str) -> str:
     return hmac.new(bytes.fromhex(secret), f"{side} {fingerprint} {nonce}".encode(), "sha256").hexdigest()
 
 
-def _random(groups: int) -> str:
-    return "-".join("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(groups))
-
-
 class Pairing:
     def __init__(self, register: Register) -> None:
         self._register = register
@@ -51,13 +47,13 @@ class Pairing:
         self._attempts = Attempts(_WRONG_ATTEMPTS)
 
     def make_code(self, audience: str, pcs: int, operator: str) -> str:
-        code = _random(3)  # 58 bits: too many to work out from a proof while it lasts
+        code = random_code(3)  # 58 bits: too many to work out from a proof while it lasts
         made = Code(audience, secret_of(code), time.monotonic() + CODE_LASTS_S, pcs, operator)
         self._codes = [*self._valid_codes(), made][-MAX_CODES:]
         return code
 
     async def make_key(self, name: str, audience: str) -> str:
-        keys, key, number = self._register.keys, _random(7), secrets.token_hex(8)
+        keys, key, number = self._register.keys, random_code(7), secrets.token_hex(8)
         if len(keys) >= MAX_KEYS:
             raise Problem(400, "popup.error.keys", limit=MAX_KEYS)
         keys[number] = Key(name, audience, secret_of(key), time.time())

@@ -60,7 +60,7 @@ export async function api(method, path, body) {
   throw Object.assign(new Error(error), { status: response.status, code, problems });
 }
 
-/** A short message in the corner. `kind` is "ok" or "bad". */
+/** A short message in the corner. `kind` is "ok", "warn" or "bad". */
 export function toast(text, kind = "ok") {
   const note = el("div", { class: `toast ${kind}` }, icon(kind === "ok" ? "check" : "alert"), text);
   document.getElementById("toasts").append(note);
@@ -115,11 +115,6 @@ for (const button of document.querySelectorAll("[data-language]")) {
     history.replaceState(null, "", url);
     location.reload();
   });
-}
-
-// On a phone the current tab may lie beyond the edge.
-for (const tab of document.querySelectorAll(".tabs > [aria-current]")) {
-  tab.parentElement.scrollLeft = tab.offsetLeft - (tab.parentElement.clientWidth - tab.offsetWidth) / 2;
 }
 
 document.querySelector(".menu-button")?.addEventListener("click", ({ currentTarget: button }) => {

@@ -8,7 +8,9 @@ const ORDERS = {
   },
   async test(channel, values) {
     const answer = await api("POST", "/api/test", { channel, ...values });
-    toast(t(answer.confirmed ? "operate.test.confirmed" : "operate.test.unconfirmed", { channel }), answer.confirmed ? "ok" : "bad");
+    const onlySent = document.querySelector(`[data-only-sent="${CSS.escape(channel)}"]`);
+    const result = !answer.confirmed ? "unconfirmed" : onlySent ? "only_sent" : "confirmed";
+    toast(t(`operate.test.${result}`, { channel }), answer.confirmed ? "ok" : "bad");
   },
   async window(source, { minutes }) {
     await api("POST", "/api/test-window", { source, minutes });

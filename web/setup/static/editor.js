@@ -55,7 +55,7 @@ async function save(despite) {
   if (!saved) return showTrial(test, true);
   const moved = ["listen", "tls", "certificate"].some((key) => body.values[key] !== form.values[key]);
   if (form.section === "web" && moved) return say(notice("ok", t("common.saved"), el("p", {}, t("setup.web.moved", body.values))));
-  sessionStorage.setItem("saved", [t("common.saved"), ...test.warnings].join(" — "));
+  sessionStorage.setItem("saved", JSON.stringify(test.warnings));
   location.assign(here);
 }
 
@@ -63,8 +63,13 @@ root.addEventListener("submit", (event) => {
   event.preventDefault();
   busy(document.getElementById("save"), () => save(false), showError);
 });
-// The choice to save in spite of a test is about the values that were tested.
-root.addEventListener("input", () => document.getElementById("save-anyway")?.remove());
+for (const type of ["input", "change"]) {
+  root.addEventListener(type, ({ target }) => {
+    // A pass, or the choice to save without one, is about the values that were tested.
+    for (const stale of outcome.querySelectorAll("#save-anyway, .notice.ok")) stale.remove();
+    clearProblems(target.closest(".field") ?? target);
+  });
+}
 document.getElementById("test")?.addEventListener("click", ({ currentTarget }) =>
   busy(currentTarget, async () => showTrial(await api("POST", "/api/config/test", request())), showError));
 

@@ -6,7 +6,7 @@ let newest = 0;
 function cell(what, level) {
   const label = el("span", { class: "cell-level" }, intensityText(level));
   if (!what) return el("td", { class: "idle" }, label, el("span", { "aria-label": t("setup.off") }, "·"));
-  const shown = what.says != null ? t("setup.preview.says", { level: intensityText(what.says) }) : what.value ?? "ON";
+  const shown = what.says != null ? t("setup.preview.says", { level: intensityText(what.says) }) : what.value ?? t("setup.on");
   const lasts = what.lasts_s == null ? t("setup.preview.manual") : t("setup.preview.seconds", { seconds: Math.round(what.lasts_s * 10) / 10 });
   const wait = what.starts_s > 0 && el("small", {}, t("setup.preview.after", { seconds: what.starts_s }));
   return el("td", { "data-level": level, class: "acts", title: what.by }, label,

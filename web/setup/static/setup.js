@@ -4,14 +4,16 @@ import { api, busy, confirmDialog, el, fill, icon, onSubmit, t, toast } from "/s
 const { revision, section, here } = document.getElementById("setup").dataset;
 const all = (selector) => [...document.querySelectorAll(selector)];
 const badge = (tone, text) => el("span", { class: `badge dot ${tone}` }, text);
+const success = (row) => ("onlySent" in row.dataset ? badge("info", t("setup.only_sent")) : badge("ok", t("setup.confirmed")));
 const TONES = { ready: "ok", starting: "info", retrying: "warn", failed: "bad" };
 const POLL_MS = 500;
 let drilling = false;
 
-document.querySelector(".tabs [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
-const saved = sessionStorage.getItem("saved");
+// The page before this one leaves word of a save, as the list of its warnings.
+const warnings = JSON.parse(sessionStorage.getItem("saved"));
 sessionStorage.removeItem("saved");
-if (saved) toast(saved);
+if (warnings) toast(t("common.saved"));
+for (const warning of warnings ?? []) toast(warning, "warn");
 
 function afterAsking(button, question, work) {
   button.addEventListener("click", async () => {
@@ -21,7 +23,7 @@ function afterAsking(button, question, work) {
 
 async function change(path, body) {
   await api("POST", path, { revision, ...body });
-  sessionStorage.setItem("saved", t("common.saved"));
+  sessionStorage.setItem("saved", "[]");
   location.reload();
 }
 
@@ -43,7 +45,7 @@ for (const button of all("[data-try]")) {
   const question = [t("setup.test.ask", { channel }), t("setup.test.caution"), { action: button.textContent, danger: true }];
   afterAsking(button, question, async () => {
     const { confirmed } = await api("POST", "/api/test", { channel, seconds: 2, intensity: "5-" });
-    fill(row.querySelector("[data-result]"), confirmed ? badge("ok", t("setup.confirmed")) : badge("bad", t("setup.unconfirmed")));
+    fill(row.querySelector("[data-result]"), confirmed ? success(row) : badge("bad", t("setup.unconfirmed")));
   });
 }
 
@@ -77,7 +79,7 @@ function show({ entries, channels }) {
     const [tone, word] = !on ? ["", "off"] : !device ? ["warn", "waiting"] : ["bad", manual ? "held" : "on"];
     fill(row.querySelector("[data-now]"), badge(tone, t(`setup.${word}`)));
     row.querySelector("[data-release]").hidden = !manual;
-    if (drilling && on && device) fill(row.querySelector("[data-result]"), badge("ok", t("setup.confirmed")));
+    if (drilling && on && device) fill(row.querySelector("[data-result]"), success(row));
   }
 }
 
