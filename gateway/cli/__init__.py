@@ -35,22 +35,34 @@ _COMMANDS = {
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        from gateway.cli.plugins import plugin_commands
-
-        return [*_COMMANDS, *(name for name in plugin_commands() if name not in _COMMANDS)]
+        return [*_COMMANDS, *_of_plugins()]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            from gateway.cli.plugins import plugin_command
-
-            return plugin_command(cmd_name, only_help=ctx.meta.get("listing", False))
-        module, _, name = _COMMANDS[cmd_name].partition(":")
-        command: click.Command = getattr(import_module(module), name)
-        return command
+        return _own(cmd_name) if cmd_name in _COMMANDS else _from_plugin(cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        ctx.meta["listing"] = True
-        super().format_commands(ctx, formatter)
+        """Unlike click's, it cuts no sentence short, and imports no plugin."""
+        summaries = {name: _own(name).get_short_help_str(limit=200) for name in _COMMANDS}
+        with formatter.section("Commands"):
+            formatter.write_dl([*(summaries | _of_plugins()).items()])
+
+
+def _own(name: str) -> click.Command:
+    module, _, function = _COMMANDS[name].partition(":")
+    command: click.Command = getattr(import_module(module), function)
+    return command
+
+
+def _of_plugins() -> dict[str, str]:
+    from gateway.cli.plugins import command_summaries
+
+    return {name: summary for name, summary in command_summaries().items() if name not in _COMMANDS}
+
+
+def _from_plugin(name: str) -> click.Command | None:
+    from gateway.cli.plugins import plugin_command
+
+    return plugin_command(name)
 
 
 @click.group(
@@ -58,7 +70,7 @@ class _Commands(click.Group):
 )
 @click.version_option(package_name="eew-gateway")
 def main() -> None:
-    """A receiver for Japan's Earthquake Early Warning."""
+    """A receiver for Japan's Earthquake Early Warning. `eewgw demo` shows it at work."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a terminal that cannot show Japanese

@@ -15,13 +15,16 @@ from gateway.model.time import JST
 
 _LONE_DIGIT = re.compile(r"(?<=[-\sT])\d(?!\d)")  # Excel writes 2027/9/1 9:00
 
+DEFAULT_CONFIG = "/etc/eew-gateway/gateway.toml"
+CONFIG_VARIABLE = "EEWGW_CONFIG"
+
 config_option = click.option(
     "-c",
     "--config",
     "path",
     type=click.Path(path_type=Path),
-    default="/etc/eew-gateway/gateway.toml",
-    envvar="EEWGW_CONFIG",
+    default=DEFAULT_CONFIG,
+    envvar=CONFIG_VARIABLE,
     show_default=True,
     show_envvar=True,
     help="The configuration file.",
@@ -42,6 +45,11 @@ class Time(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         except ValueError:
             self.fail(f'"{value}" is not a time such as 2027-03-11 or "2027-03-11 14:46"')
         return time if time.tzinfo else time.replace(tzinfo=JST)
+
+
+def plain_id(text: str) -> str:
+    """An event ID as typed with a Japanese input method."""
+    return plain_width(text).strip()
 
 
 @contextmanager
@@ -66,6 +74,13 @@ def order(path: Path, command: str, **arguments: object) -> Any:
 def echo_json(value: object) -> None:
     # As bytes, because JSON is UTF-8 whatever the terminal is.
     click.echo(json.dumps(value, ensure_ascii=False).encode(errors="backslashreplace"))
+
+
+def echo_result(as_json: bool, data: object, text: str) -> None:
+    if as_json:
+        echo_json(data)
+    else:
+        click.echo(text)
 
 
 def echo_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -5,7 +5,17 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.common import Time, config_option, echo_json, echo_table, json_option, operator_option, order
+from gateway.cli.common import (
+    Time,
+    config_option,
+    echo_json,
+    echo_result,
+    echo_table,
+    json_option,
+    operator_option,
+    order,
+    plain_id,
+)
 
 # Ignoring one of these would drive other equipment, or at another time, than the operator meant.
 _DEPENDENT = (
@@ -19,17 +29,19 @@ _DEPENDENT = (
 @config_option
 @json_option
 @operator_option
-@click.option("--intensity", help="The class at the sites, such as 5-.")
+@click.option("--intensity", metavar="CLASS", help="The class at the sites, such as 5-.")
 @click.option(
     "--lead", "lead_s", metavar="SECONDS", help="With --intensity: the time to arrival.  [default: 15]"
 )
 @click.option("--site", "sites", multiple=True, help="With --intensity: only this site or group.")
-@click.option("--latitude", help="Of a hypocentre.")
-@click.option("--longitude", help="Of a hypocentre.")
+@click.option("--latitude", metavar="DEGREES", help="Of a hypocentre.")
+@click.option("--longitude", metavar="DEGREES", help="Of a hypocentre.")
 @click.option("--depth", "depth_km", metavar="KM", help="Of a hypocentre.  [default: 10]")
-@click.option("--magnitude", help="Of a hypocentre.")
+@click.option("--magnitude", metavar="NUMBER", help="Of a hypocentre.")
 @click.option("--quake", help="A great past earthquake, from --list.")
-@click.option("--event", help="The ID of an event in the journal, played at its own pace.")
+@click.option(
+    "--event", type=plain_id, metavar="ID", help="The ID of an event in the journal, played at its own pace."
+)
 @click.option("--at", type=Time(), help="Schedule it. JST unless an offset is given.")
 @click.option("--dry-run", is_flag=True, help="Forecast, decide and journal, but drive no output.")
 @click.option("--list", "list_quakes", is_flag=True, help="List the great earthquakes.")
@@ -68,10 +80,7 @@ def drill(
         text += (
             f" Rules that take drills: {rules}." if rules else " No rule has drills = true, so none will act."
         )
-    if as_json:
-        echo_json(result)
-    else:
-        click.echo(text)
+    echo_result(as_json, result, text)
 
 
 def _list(as_json: bool) -> None:

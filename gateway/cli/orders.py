@@ -4,14 +4,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.common import config_option, echo_json, json_option, operator_option, order
-
-
-def _say(as_json: bool, data: object, text: str) -> None:
-    if as_json:
-        echo_json(data)
-    else:
-        click.echo(text)
+from gateway.cli.common import config_option, echo_result, json_option, operator_option, order
 
 
 @click.command()
@@ -27,7 +20,9 @@ def test(
     """Turn CHANNEL, such as plc.stop, on for a moment. The real device acts."""
     confirmed = order(path, "test", name=channel, seconds=seconds, intensity=intensity, operator=operator)
     text = "the device confirmed it" if confirmed else "the device has NOT confirmed it; see `eewgw status`"
-    _say(as_json, {"channel": channel, "confirmed": confirmed}, f"{channel} is on for {seconds:g} s: {text}.")
+    echo_result(
+        as_json, {"channel": channel, "confirmed": confirmed}, f"{channel} is on for {seconds:g} s: {text}."
+    )
     if not confirmed:
         raise SystemExit(1)
 
@@ -42,7 +37,9 @@ def test_window(path: Path, as_json: bool, operator: str | None, minutes: float,
     """Take live reports from SOURCE as tests for a while. Other feeds still act."""
     order(path, "test window", name=source, minutes=minutes, operator=operator)
     opened = f"For {minutes:g} min, even a real earthquake from {source} counts as a test."
-    _say(as_json, {"source": source, "minutes": minutes}, opened if minutes else f"{source} is live again.")
+    echo_result(
+        as_json, {"source": source, "minutes": minutes}, opened if minutes else f"{source} is live again."
+    )
 
 
 @click.command()
@@ -58,7 +55,7 @@ def release(path: Path, as_json: bool, operator: str, target: str) -> None:
     text = f"Released {', '.join(released)}." + (
         f" Something else still holds {', '.join(still_on)}." * bool(still_on)
     )
-    _say(as_json, {"released": released, "still_on": still_on}, text)
+    echo_result(as_json, {"released": released, "still_on": still_on}, text)
 
 
 @click.command()
@@ -68,6 +65,9 @@ def release(path: Path, as_json: bool, operator: str, target: str) -> None:
 def clear(path: Path, as_json: bool, operator: str | None) -> None:
     """End drills, tests and timed alerts now. Manual holds stay until `release`."""
     cleared = order(path, "clear", operator=operator)
-    _say(
-        as_json, {"cleared": cleared}, f"Cleared {', '.join(cleared)}." if cleared else "No channel went off."
-    )
+    channels = order(path, "status")["channels"]
+    held = [name for name, it in channels.items() if any(hold["manual"] for hold in it["holds"])]
+    text = f"Cleared {', '.join(cleared)}." if cleared else "No channel went off."
+    if held:
+        text += f" Held until `eewgw release`: {', '.join(held)}."
+    echo_result(as_json, {"cleared": cleared, "held": held}, text)

@@ -18,7 +18,7 @@ def plugin() -> None:
     """Write, add or remove a plugin."""
 
 
-@plugin.command()
+@plugin.command(short_help="Write a new plugin's package.")
 @click.argument("kind", type=click.Choice(["source", "forecast", "output"]))
 @click.argument("name")
 def new(kind: str, name: str) -> None:

@@ -26,9 +26,10 @@ _ALWAYS = ("forecast", "command", "discard", "observation")
 @click.option("--explain", is_flag=True, help="Also show each telegram, and why each rule acted or did not.")
 @click.argument("paths", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 def replay(path: Path, as_json: bool, explain: bool, paths: tuple[Path, ...]) -> None:
-    """Play files or folders of telegrams through a configuration, touching no device and no journal.
+    """Play saved telegrams through a configuration. No device or journal is touched.
 
-    They arrive in order of issue time and serial, on a virtual clock that runs until all timers have ended.
+    PATHS are files or folders, such as one from `history --telegrams`. The telegrams arrive in order of issue
+    time and serial, on a virtual clock that runs until all timers have ended.
     """
     with plain_errors():
         config = load_for_command(path)

@@ -9,12 +9,11 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.common import Time, config_option, plain_errors
+from gateway.cli.common import Time, config_option, plain_errors, plain_id
 from gateway.config.last_good import find_places, load_or_last_good
 from gateway.config.model import Config
 from gateway.journal.schema import FILE_NAME, JournalError
 from gateway.model.report import Mode
-from gateway.model.text import plain_width
 from gateway.paperwork.commissioning import commissioning_record
 from gateway.paperwork.event import event_report
 from gateway.paperwork.journal import Rows, no_rows, open_rows
@@ -63,7 +62,7 @@ def report() -> None:
     """Make a commissioning record or an event report, to print and sign."""
 
 
-@report.command()
+@report.command(short_help="Show which channels were tested.")
 @config_option
 @_language_option
 @html_option
@@ -79,7 +78,7 @@ def commissioning(
     present(paper, html)
 
 
-@report.command()
+@report.command(short_help="Show what an earthquake or a drill fired.")
 @config_option
 @_language_option
 @html_option
@@ -88,13 +87,12 @@ def commissioning(
     type=click.Choice([mode.value for mode in Mode]),
     help="Only an event of this kind. A live one comes first when two share an ID.",
 )
-@click.argument("event_id", required=False)
+@click.argument("event_id", type=plain_id, required=False)
 def event(path: Path, language: str, html: str | None, mode: str | None, event_id: str | None) -> None:
     """Show what an earthquake or a drill fired, why, and what each device confirmed or missed.
 
     Without EVENT_ID, it is the last one that fired a rule.
     """
-    event_id = event_id and plain_width(event_id).strip()
     with site_and_journal(path) as (config, rows):
         paper = event_report(rows, config, Words(language), time.time(), event_id, mode)
     present(paper, html)

@@ -43,7 +43,7 @@ def status(path: Path, as_json: bool) -> None:
             name,
             "unread" if it["unread"] else _on(it["on"]),
             _on(it["device"]),
-            ", ".join(map(_hold, it["holds"])),
+            ", ".join(dict.fromkeys(map(_hold, it["holds"]))),
         )
         for name, it in now["channels"].items()
     ]

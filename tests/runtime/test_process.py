@@ -116,9 +116,11 @@ async def test_the_operators_commands_reach_a_gateway_in_a_deep_folder(plc, line
         assert stat.S_IMODE((folder / "data/control.sock").stat().st_mode) == 0o660
         code, out, _ = await eewgw("test", "-c", config, "plc.b", "--seconds", 60)
         assert code == 0 and "confirmed" in out and plc.coils[1]
-        assert json.loads((await eewgw("clear", "-c", config, "--json"))[1]) == {"cleared": ["plc.b"]}
+        cleared = json.loads((await eewgw("clear", "-c", config, "--json"))[1])
+        assert cleared == {"cleared": ["plc.b"], "held": []}
         assert (await eewgw("drill", "-c", config, "--intensity", "５弱", "--lead", "１０"))[0] == 0
         await until(lambda: plc.coils[0])
+        assert "Held until `eewgw release`: plc.a" in (await eewgw("clear", "-c", config))[1]
         assert (await eewgw("release", "-c", config, "r"))[0] == 2
         assert (await eewgw("release", "-c", config, "r", "--operator", "shift lead"))[0] == 0
         await until(lambda: not plc.coils[0])
