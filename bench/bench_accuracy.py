@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import permutations
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from gateway.analysis.calibrate import calibrate
 from gateway.analysis.files import Contents, read_files
 from gateway.analysis.formula import intensity_at, intensity_per_decade, site_at
 from gateway.analysis.ground import TYPICAL_ARV400
+from gateway.analysis.results import Calibration
 from gateway.analysis.shock import Evidence, Felt, Shock
 from gateway.analysis.stations import Station
 from gateway.model.report import Hypocentre
@@ -20,6 +22,8 @@ from gateway.model.time import JST, iso_time
 
 CORPUS = Path(__file__).parent.parent.parent / "shared" / "corpus"
 TEST_BEGINS = datetime(2024, 1, 1, tzinfo=JST).timestamp()
+_SECOND_YEAR_BEGINS = datetime(2023, 1, 1, tzinfo=JST).timestamp()
+_ENOUGH_TO_CHECK = 5  # readings
 _STRONG, _FIVE_LOWER = 3.5, 4.5
 METHODS = ("flat 1.13", "calibrate", "calibrate, from classes", "plain mean residual")
 
@@ -41,18 +45,30 @@ class Figures(NamedTuple):
     unlisted_alarms: int
 
 
+class Coverage(NamedTuple):
+    ranges: int
+    inside: float  # the share that hold the middle of the other year's range
+    agreeing: float  # the same, allowing for the other's own uncertainty: 0.9 if ranges are right
+
+
 def load(corpus: Path) -> Contents:
     paths = [corpus / "observed", corpus / "tables" / "intensity_stations.json"]
     return read_files(paths, lambda _: (), lambda *_: None)
 
 
-def held_out(contents: Contents, stations: Sequence[Station]) -> Iterator[Pair]:
-    """Each station is calibrated on its own earlier readings, as a site would be."""
+def _training(contents: Contents) -> defaultdict[str, list[Shock]]:
+    """What each station felt before the test year."""
     training: defaultdict[str, list[Shock]] = defaultdict(list)
     for listing in contents.listings:
         if listing.shock.time < TEST_BEGINS:
             for name, felt in listing.readings.items():
                 training[name].append(replace(listing.shock, felt=felt))
+    return training
+
+
+def held_out(contents: Contents, stations: Sequence[Station]) -> Iterator[Pair]:
+    """Each station is calibrated on its own earlier readings, as a site would be."""
+    training = _training(contents)
     tests = [it for it in contents.listings if it.shock.time >= TEST_BEGINS and it.shock.located]
     large = [it for it in tests if _magnitude(it.shock.located) >= 5.5]
     for station in stations:
@@ -104,6 +120,31 @@ def figures(pairs: Sequence[Pair], method: int, chosen_by: Sequence[int] = ()) -
     )
 
 
+def coverage(contents: Contents, stations: Sequence[Station]) -> Coverage:
+    """Each training year's range against the other's, since a station's true ground is not known."""
+    training, checks = _training(contents), []
+    for station in stations:
+        shocks = training[station.name]
+        first = [it for it in shocks if it.time < _SECOND_YEAR_BEGINS]
+        second = [it for it in shocks if it.time >= _SECOND_YEAR_BEGINS]
+        if first and second:
+            flat = site_at(station.latitude, station.longitude, TYPICAL_ARV400)
+            years = [calibrate(flat, Evidence("catalogue", it, None, [])) for it in (first, second)]
+            checks += [(a, b) for a, b in permutations(years) if a.used and b.used >= _ENOUGH_TO_CHECK]
+    ranges = [(_log_range(it), _log_range(other)) for it, other in checks]
+    return Coverage(
+        len(ranges),
+        fmean(abs(middle - other) <= half for (middle, half), (other, _) in ranges),
+        fmean(abs(middle - other) <= math.hypot(half, slack) for (middle, half), (other, slack) in ranges),
+    )
+
+
+def _log_range(result: Calibration) -> tuple[float, float]:
+    """Its middle, and half its width."""
+    low, high = math.log(result.arv400_low), math.log(result.arv400_high)
+    return (low + high) / 2, (high - low) / 2
+
+
 def main() -> None:
     if not (CORPUS / "observed").is_dir():
         raise SystemExit(f"this needs the observed intensities in {CORPUS}")
@@ -127,3 +168,8 @@ def main() -> None:
             before, after = (figures(chosen, method, chosen_by) for method in (0, 1))
             change = after.rms / before.rms - 1
             print(f"RMS on {name} ({before.pairs}): {before.rms:.3f} to {after.rms:.3f}, {change:+.1%}")
+    it = coverage(contents, contents.stations)
+    print(
+        f"\n90% ranges from 2022 or 2023 ({it.ranges}): {it.inside:.0%} hold the other year's estimate,"
+        f" and {it.agreeing:.0%} allowing for its uncertainty"
+    )
