@@ -8,7 +8,11 @@ import socket
 import pytest
 
 from gateway.journal.japanese import translate
+from gateway.plugin.registry import installed
 from gateway.testing.harness import free_port
+from gateway_web.setup.forms import tables_of
+from gateway_web.setup.tables import _MODELS
+from gateway_web.setup.wording import word_form
 from plant import OUTPUT, SITE
 
 CHECK = "アドレス、配線、機器の電源を確認してください"
@@ -93,3 +97,13 @@ async def test_what_an_installer_commonly_gets_wrong_is_explained_in_japanese(st
         ("drills", {"intensity": "4", "at": "2020-01-01T09:00"}, "2020-01-01 09:00 は過ぎています"),
     ]:
         assert says in (await (await client.post(f"/api/{path}", json=order)).json())["error"]
+
+
+def test_every_setting_of_ours_has_japanese_help():
+    plugins = {name: it.load() for name, it in installed().items()}
+    ours = {name: it.settings_class for name, it in plugins.items() if it.__module__.startswith("gateway_")}
+    english = set()
+    for owner, model in (_MODELS | ours).items():
+        word_form(tables := tables_of(model), model, owner, "ja")
+        english |= {f"{owner}.{it.key}" for fields in tables.values() for it in fields if it.help.isascii()}
+    assert english == {"rules.template", "web.folders"}  # no form shows these

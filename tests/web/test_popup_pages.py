@@ -69,3 +69,18 @@ async def test_a_browser_pairs_alerts_once_through_a_restart_and_shows_link_loss
     await admin.get_by_role("dialog").get_by_role("button", name="Revoke").click()
     await expect(link).to_contain_text("無効になりました")
     await expect(admin.locator("#pcs")).to_contain_text("No PC yet")
+
+
+async def test_a_page_that_opens_long_after_the_shaking_is_quiet_until_there_is_more_danger(start_web):
+    page = await (await start_web(OFFICE)).page("viewer")
+    await page.goto("/popup")
+    told = await page.evaluate("""async () => {
+      const alerts = new (await import("/static/popup/alerts.js")).Alerts();
+      const hear = (event_id, level, announcement, arrival, first) => [
+        alerts.hear({status: "alarm", announcement, arrival, alert: {mode: "live", event_id, class: level}},
+                    first, 1000),
+        alerts.shown(1000) !== null,
+      ];
+      return [hear("A", "4", 1, 0, true), hear("A", "5+", 2, 0, false), hear("B", "4", 3, 990, true)];
+    }""")
+    assert told == [[False, False], [True, True], [True, True]]

@@ -41,9 +41,9 @@ def word_form(tables: dict[str, list[FormField]], model: type[BaseModel], owner:
             field.help = field.help.replace("`", "")
             tuning = field.key.endswith("_s") or field.key in words["folded"]
             field.main = field.required or (field.key in main if main else not tuning)
-            field.choice_labels = {
-                it: texts[index] for it, texts in words["choices"].get(field.key, {}).items()
-            }
+            choices = words["choices"].get(field.key, {})
+            choices = words["choices"][choices] if isinstance(choices, str) else choices
+            field.choice_labels = {it: texts[index] for it, texts in choices.items()}
         fields.sort(key=lambda it: _rank(it.key, main))
 
 

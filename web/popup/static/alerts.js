@@ -5,6 +5,7 @@ const SHOWN_AT_LEAST_S = 5;
 const CANCEL_SHOWN_S = 30;
 const KEPT_UNHEARD_S = 90;
 const REMEMBERED_S = 600; // a distributor's tests may use one event ID again
+const STALE_S = 180; // this long after the arrival, an alert is only a manual hold that nobody has released
 const MAX_EVENTS = 64;
 
 export function soundOf({ status, alert }) {
@@ -41,9 +42,11 @@ export class Alerts {
     }
     // A restarted gateway counts its announcements afresh, so after a reconnect only more danger is news.
     const announced = before?.announcement !== state.announcement;
+    const stale = !told && first && state.arrival != null && now > state.arrival + STALE_S;
+    if (stale) this.#dismissed = true;
     const news = told
       ? (announced && (rank > told.rank || (!first && before != null))) || (alert.warning && !told.warning)
-      : announced || first;
+      : (announced || first) && !stale;
     this.#told.set(key, { rank: Math.max(rank, told?.rank ?? -1), warning: alert.warning || told?.warning });
     if (this.#told.size > MAX_EVENTS) this.#told.delete(this.#told.keys().next().value);
     this.#heldUntil = Math.max(now, state.arrival ?? now) + KEPT_UNHEARD_S;
