@@ -61,7 +61,7 @@ def test_every_item_is_answered_or_left_to_its_owner(tmp_path):
 @pytest.mark.parametrize(
     ("text", "codes"),
     [
-        ("", "no_fault_notice no_rules no_dependable_feed"),
+        (SITE, "no_fault_notice no_rules no_dependable_feed"),
         (SOUND + "min_stations = 1", "one_station"),
         (SOUND + rule("ready", "b", template='"prepare"'), ""),
         (SOUND + "any = [{ min_lead_s = 5 }]", "needs_lead"),
