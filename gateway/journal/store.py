@@ -4,7 +4,7 @@ import json
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,9 +40,11 @@ class Store:
         self._database: sqlite3.Connection | None = None
         self._inode = 0
 
-    def append(self, records: Sequence[Record], events: Iterable[Event] = ()) -> None:
+    def append(self, records: Iterable[Record], events: Iterable[Event] = ()) -> None:
         rows = [_row(record) for record in records]
         quakes = [_quake_row(event.time, report) for event in events if (report := _news(event))]
+        if not rows and not quakes:
+            return
         try:
             with self._open() as database:
                 database.execute("BEGIN IMMEDIATE")

@@ -6,7 +6,7 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from gateway.journal import state as state_file
@@ -21,6 +21,9 @@ MAX_BACKLOG_BYTES = 64 * 2**20
 _EVENT_BYTES = 2_000  # what an event is charged beside its telegram
 _BATCH = 500
 _GATHER_S = 0.02
+# A working thread slows every write to a device, so while events keep coming this one waits for a lull.
+_LULL_S = 0.01
+_MAX_LAG_S = 0.5
 _RETRY_S = 1.0
 _CHECK_EVERY_S = 5.0
 _PRUNE_EVERY_S = 3600.0
@@ -47,13 +50,17 @@ class Writer:
         self._lock = threading.Lock()  # never held across I/O
         self._backlog: deque[Event] = deque()
         self._backlog_bytes = self._lost = 0
+        self._submitted = self._behind_since = 0.0
         self._wakeup, self._closing = threading.Event(), threading.Event()
         self._checked = self._pruned = float("-inf")
         self._thread = threading.Thread(target=self._run, name="journal", daemon=True)
         self._thread.start()
 
     def submit(self, events: list[Event]) -> None:
+        self._submitted = time.monotonic()
         with self._lock:
+            if not self._backlog:
+                self._behind_since = self._submitted
             for event in events:
                 if self._backlog_bytes < MAX_BACKLOG_BYTES:
                     self._backlog.append(event)
@@ -96,22 +103,35 @@ class Writer:
         return True
 
     def _write(self) -> None:
+        self._give_way()
         with self._lock:
+            taken = time.monotonic()
             batch = [self._backlog[index] for index in range(min(_BATCH, len(self._backlog)))]
             lost = self._lost
-        records = [record for event in batch for record in self._records(event)]
-        if lost:
-            summary = f"{lost} events were lost while the journal could not be written"
-            records.append(Record(time.time(), "fault", "journal", summary, data={"lost": lost}))
-        if records:
-            self._store.append(records, batch)
+        if batch or lost:
+            self._store.append(self._all_records(batch, lost), batch)
         with self._lock:
+            if len(batch) < _BATCH:
+                self._behind_since = taken
             self._lost -= lost
             for _ in batch:
                 self._backlog_bytes -= _cost(self._backlog.popleft())
         if self.prune_by is not None and time.monotonic() - self._pruned > _PRUNE_EVERY_S:
             more = self._store.prune(*self.prune_by)
             self._pruned = float("-inf") if more else time.monotonic()
+
+    def _give_way(self) -> None:
+        while (now := time.monotonic()) < min(self._submitted + _LULL_S, self._behind_since + _MAX_LAG_S):
+            if self._closing.wait(self._submitted + _LULL_S - now):
+                return
+
+    def _all_records(self, batch: list[Event], lost: int) -> Iterator[Record]:
+        for event in batch:
+            self._give_way()
+            yield from self._records(event)
+        if lost:
+            summary = f"{lost} events were lost while the journal could not be written"
+            yield Record(time.time(), "fault", "journal", summary, data={"lost": lost})
 
     def _records(self, event: Event) -> list[Record]:
         try:

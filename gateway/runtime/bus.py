@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
+from time import perf_counter
 from typing import Any
 
 from gateway.model.events import Event, FaultChanged
@@ -14,6 +15,7 @@ log = logging.getLogger(__name__)
 
 OBSERVER_DELAY_S = 0.002  # lets outputs write before any observer runs
 QUEUE_LENGTH = 2000
+_TURN_S = 0.0001  # after this, an observer takes no further event in the same turn of the loop
 
 
 class Subscription:
@@ -40,6 +42,7 @@ class Subscription:
         self._waiting.set()
 
     async def _run(self) -> None:
+        turn_ends = 0.0
         while True:
             await self._waiting.wait()
             event = self._queue.popleft()
@@ -58,7 +61,9 @@ class Subscription:
                 if self._troubled and not self._queue and not isinstance(event, FaultChanged):
                     self._troubled = False
                     self._on_trouble(None)
-            await asyncio.sleep(0)  # a telegram may be waiting
+            if perf_counter() > turn_ends:
+                await asyncio.sleep(0)  # a telegram may be waiting
+                turn_ends = perf_counter() + _TURN_S
 
     def _trouble(self, reason: str) -> None:
         if not self._troubled:

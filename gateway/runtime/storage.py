@@ -7,6 +7,7 @@ import sqlite3
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 
 from gateway.alarm.memory import recall, remember
@@ -18,14 +19,18 @@ from gateway.journal.schema import JournalError
 from gateway.journal.state import State, boot_id, load_state
 from gateway.journal.writer import Writer
 from gateway.model.channel import ChannelState
-from gateway.model.events import Event, Missed, Trace
+from gateway.model.events import Event, Missed, OperatorActed, Trace
 from gateway.model.report import Mode
 from gateway.runtime.core import Core
 from gateway.runtime.drills import Drills
 
+_VERSION = version("eew-gateway")
 _READ_WITHIN_S = 3.0
 _CLOSE_WITHIN_S = 5.0
 _HUNG_AFTER_S = 20.0
+# With hundreds of holds, copying the state after every event would crowd out the writes to the devices.
+_RESTS_PER_COPY = 20
+_LONGEST_REST_S = 0.1
 
 
 class AlreadyRunning(Exception):
@@ -40,6 +45,8 @@ class Storage:
         self._boot = boot_id()
         self._writer: Writer | None = None
         self._saved: object = None
+        self._may_copy_at = 0.0
+        self._next_copy: asyncio.TimerHandle | None = None
         self._said: dict[str, str | None] = {}
 
     @asynccontextmanager
@@ -55,6 +62,8 @@ class Storage:
                     loop.call_soon_threadsafe(self._core.health.set, name, reason)
 
         writer = self._writer = Writer(folder, on_fault)
+        # Faults that stood at the last stop get no recovery, so a reader of the journal needs this mark.
+        writer.submit([OperatorActed(self._core.clock.time(), Trace(), "gateway", "start", _VERSION)])
         self._saver = Saver(folder, on_fault)
         watch = asyncio.create_task(self._watch(writer))
         try:
@@ -62,6 +71,9 @@ class Storage:
         finally:
             watch.cancel()
             self._writer = None
+            if self._next_copy is not None:
+                self._next_copy.cancel()
+                self._save_state()
             await asyncio.to_thread(self._saver.close, _CLOSE_WITHIN_S)
             await asyncio.to_thread(writer.close, _CLOSE_WITHIN_S)
             if lock is not None:
@@ -70,6 +82,16 @@ class Storage:
     def record(self, events: list[Event]) -> None:
         if self._writer is None:
             return
+        if events:
+            self._writer.submit(events)
+        if self._next_copy is None:
+            if (wait_s := self._may_copy_at - time.monotonic()) > 0:
+                self._next_copy = asyncio.get_running_loop().call_later(wait_s, self._save_state)
+            else:
+                self._save_state()
+
+    def _save_state(self) -> None:
+        began, self._next_copy = time.thread_time(), None
         memory, drills = remember(self._core.engine), self._drills.saved()
         content = (
             memory.tracks,
@@ -82,8 +104,8 @@ class Storage:
         changed, self._saved = content != self._saved, content
         if changed:
             self._saver.save(State(self._boot, memory, drills))
-        if events:
-            self._writer.submit(events)
+        rest_s = min(_RESTS_PER_COPY * (time.thread_time() - began), _LONGEST_REST_S)
+        self._may_copy_at = time.monotonic() + rest_s
 
     async def _restore(self, folder: Path) -> None:
         core = self._core
