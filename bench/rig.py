@@ -54,13 +54,14 @@ def whole_gateway(module: str = "gateway.cli") -> Command:
 
 
 class Receiver:
-    def __init__(self, name: str, folder: Path) -> None:
+    def __init__(self, name: str, folder: Path, coils: int) -> None:
         self.name = name
         self.folder = folder
         self.process: subprocess.Popen[bytes] | None = None
         self.line: socket.socket | None = None
         self.plc: socket.socket | None = None
-        self.coil = False
+        self.coils = [False] * coils
+        self.coil = False  # true once all coils are on, until all are off
         self.alarms: list[tuple[float, float]] = []  # when each telegram left, and when its write came
         self.written = 0.0  # when the coil last changed, monotonic
 
@@ -76,8 +77,8 @@ class Rig:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def start(self, name: str, command: Command) -> Receiver:
-        receiver = Receiver(name, Path(self._stack.enter_context(tempfile.TemporaryDirectory())))
+    def start(self, name: str, command: Command, coils: int = 1) -> Receiver:
+        receiver = Receiver(name, Path(self._stack.enter_context(tempfile.TemporaryDirectory())), coils)
         line, plc = self._listen(receiver, "line"), self._listen(receiver, "plc")
         log = self._stack.enter_context((receiver.folder / "log").open("wb"))
         receiver.process = subprocess.Popen(command(line, plc, receiver.folder), stdout=log, stderr=log)
@@ -159,11 +160,16 @@ class Rig:
             if b"ENchk" in request:
                 link.sendall(b"00000003ENCHK")
         elif request[7] == 5:
-            if receiver.coil != (on := request[10] == 0xFF):
-                receiver.coil, receiver.written = on, arrived
+            receiver.coils[request[9]] = request[10] == 0xFF
+            if receiver.coil not in receiver.coils:
+                receiver.coil, receiver.written = not receiver.coil, arrived
             link.sendall(request)
-        else:  # a read of the one coil
-            link.sendall(request[:4] + b"\x00\x04" + request[6:8] + bytes([1, receiver.coil]))
+        else:  # a read of coils
+            asked = receiver.coils[request[9] :][: request[11]]
+            bits = sum(on << place for place, on in enumerate(asked)).to_bytes(
+                (len(asked) + 7) // 8, "little"
+            )
+            link.sendall(request[:4] + (3 + len(bits)).to_bytes(2) + request[6:8] + bytes([len(bits)]) + bits)
 
 
 def show(label: str, times: dict[str, list[float]], against: str) -> None:

@@ -1,7 +1,7 @@
 """What the alarm logic must remember across a restart."""
 
-from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from operator import attrgetter
 
 from gateway.alarm.board import Hold
 from gateway.alarm.engine import Engine
@@ -13,6 +13,8 @@ from gateway.model.channel import Alert, Cause
 
 # The rest are worked out afresh, or would be wrong if played late.
 _KEPT_CAUSES = (Cause.ALERT, Cause.CANCEL, Cause.FOUND, Cause.OPERATED, Cause.LINKED)
+# The state is copied on the event loop, and `copy.copy` takes several times as long.
+_FIRING, _HOLD = (attrgetter(*(it.name for it in fields(kind))) for kind in (Firing, Hold))
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ def remember(engine: Engine) -> Memory:
         engine.clock.time(),
         engine.clock.monotonic(),
         [replace(track, newest=dict(track.newest), reports={}) for track in engine.tracker.running.values()],
-        [copy(firing) for firing in engine.firings],
-        [copy(hold) for hold in engine.board.holds() if hold.cause in _KEPT_CAUSES],
+        [Firing(*_FIRING(firing)) for firing in engine.firings],
+        [Hold(*_HOLD(hold)) for hold in engine.board.holds() if hold.cause in _KEPT_CAUSES],
         dict(engine.test_windows),
         dict(engine.firings.pulsed_before),
     )

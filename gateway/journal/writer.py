@@ -11,6 +11,7 @@ from pathlib import Path
 
 from gateway.journal import state as state_file
 from gateway.journal import store
+from gateway.journal.lull import Lull
 from gateway.journal.records import Record, records_of
 from gateway.journal.schema import JournalError
 from gateway.model.events import Event, Forecasted
@@ -21,9 +22,6 @@ MAX_BACKLOG_BYTES = 64 * 2**20
 _EVENT_BYTES = 2_000  # what an event is charged beside its telegram
 _BATCH = 500
 _GATHER_S = 0.02
-# A working thread slows every write to a device, so while events keep coming this one waits for a lull.
-_LULL_S = 0.01
-_MAX_LAG_S = 0.5
 _RETRY_S = 1.0
 _CHECK_EVERY_S = 5.0
 _PRUNE_EVERY_S = 3600.0
@@ -50,17 +48,17 @@ class Writer:
         self._lock = threading.Lock()  # never held across I/O
         self._backlog: deque[Event] = deque()
         self._backlog_bytes = self._lost = 0
-        self._submitted = self._behind_since = 0.0
+        self._lull, self._behind_since = Lull(), 0.0
         self._wakeup, self._closing = threading.Event(), threading.Event()
         self._checked = self._pruned = float("-inf")
         self._thread = threading.Thread(target=self._run, name="journal", daemon=True)
         self._thread.start()
 
     def submit(self, events: list[Event]) -> None:
-        self._submitted = time.monotonic()
+        now = self._lull.disturb()
         with self._lock:
             if not self._backlog:
-                self._behind_since = self._submitted
+                self._behind_since = now
             for event in events:
                 if self._backlog_bytes < MAX_BACKLOG_BYTES:
                     self._backlog.append(event)
@@ -103,7 +101,7 @@ class Writer:
         return True
 
     def _write(self) -> None:
-        self._give_way()
+        self._lull.wait(self._behind_since)
         with self._lock:
             taken = time.monotonic()
             batch = [self._backlog[index] for index in range(min(_BATCH, len(self._backlog)))]
@@ -120,14 +118,9 @@ class Writer:
             more = self._store.prune(*self.prune_by)
             self._pruned = float("-inf") if more else time.monotonic()
 
-    def _give_way(self) -> None:
-        while (now := time.monotonic()) < min(self._submitted + _LULL_S, self._behind_since + _MAX_LAG_S):
-            if self._closing.wait(self._submitted + _LULL_S - now):
-                return
-
     def _all_records(self, batch: list[Event], lost: int) -> Iterator[Record]:
         for event in batch:
-            self._give_way()
+            self._lull.wait(self._behind_since)
             yield from self._records(event)
         if lost:
             summary = f"{lost} events were lost while the journal could not be written"

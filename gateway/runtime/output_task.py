@@ -46,6 +46,7 @@ class OutputTask:
             key: Channel(key, f"{name}.{key}", it.blink_s if isinstance(it, SwitchSettings) else None)
             for key, it in self._settings.channels.items()
         }
+        self._in_order = list(self.channels.values())
         self.readings: dict[str, bool] = {}
         self.answers = False  # the device has answered on the present link
         self._wakeup: Wakeup | None = None
@@ -105,6 +106,8 @@ class OutputTask:
         async with asyncio.timeout(self._settings.timeout_s):
             await self._output.open()
         self._connected = True
+        # Contacts are written before numbers and text.
+        self._in_order.sort(key=lambda it: not isinstance(self._output.value(it.name, OFF), bool))
         for channel in self.channels.values():
             channel.due = 0.0
             if not self._output.notifies:
@@ -133,13 +136,14 @@ class OutputTask:
         raise ConnectionError(self._lost)
 
     def _most_urgent(self, now: float) -> Channel | None:
-        due = [channel for channel in self.channels.values() if channel.due <= now]
-        if len(due) < 2:
-            return due[0] if due else None
-        # New alarms come first, and among them contacts before numbers and text.
-        return min(
-            due, key=lambda it: (it.owed is None, not isinstance(self._output.value(it.name, OFF), bool))
-        )
+        """New alarms come first."""
+        first = None
+        for channel in self._in_order:
+            if channel.due <= now:
+                if channel.owed is not None:
+                    return channel
+                first = first or channel
+        return first
 
     def _is_news(self, channel: Channel) -> bool:
         """Whether an alarm has something to write, and so is worth breaking off a poll for."""
