@@ -92,6 +92,8 @@ class FakeHub:
         """Every message that terminals sent, with its subject."""
         self.ahead_s = 0.0
         """Added to its stamps, as if that much time had passed."""
+        self.catch_up: dict[int, Any] = {}
+        """The current reports, which its answers carry."""
         self._run, self._number, self._began = os.urandom(16), 0, time.monotonic()
 
     async def start(self, broker: Address) -> None:
@@ -131,7 +133,8 @@ class FakeHub:
         self.heard.append((message.subject, message.data))
         if challenge := json.loads(zlib.decompress(message.data[69:-64])).get("challenge"):
             terminal = _key_text(message.data[5:37])
-            await self.publish(self.seal({"answers": challenge, "heartbeat_s": 0.1}, terminal), terminal)
+            answer = {"answers": challenge, "heartbeat_s": 0.1, "catch_up": self.catch_up}
+            await self.publish(self.seal(answer, terminal), terminal)
 
 
 def _subject(terminal: str) -> str:

@@ -25,7 +25,7 @@ from gateway.config.load import load_config
 from gateway.config.model import ConfigError
 from gateway.config.site_list import read_site_lists
 from gateway.settings.toml import parse_toml, standard_toml
-from gateway_plugins.common.fleet.keys import FleetKey, public_text
+from gateway_plugins.common.fleet.keys import parse_public, public_text
 from gateway_plugins.forecast.plum.stations import read_stations
 from gateway_plugins.outputs.fte_d04.properties import PREFIX, read_properties
 from gateway_plugins.outputs.fte_d04.rules import box_toml
@@ -96,7 +96,7 @@ _VALUES = (
     Address.parse,
     AllowList.parse,
     Intensity.parse,
-    FleetKey.parse_public,
+    parse_public,
     service_url,
     lambda text: Time().convert(text, None, None).timestamp(),
     PopupAddress.parse,

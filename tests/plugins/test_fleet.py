@@ -19,6 +19,7 @@ from gateway.api import (
     EntryChanged,
     EntryState,
     FaultChanged,
+    Hypocentre,
     Intensity,
     Measured,
     Measurement,
@@ -30,6 +31,7 @@ from gateway.api import (
     Received,
     Series,
     Source,
+    Station,
     Verdict,
     decode,
 )
@@ -133,8 +135,8 @@ async def test_killing_a_node_and_a_hub_in_the_bungo_reports_loses_and_doubles_n
         for member, own in zip(others, (nodes, nodes[:2], nodes[::2]), strict=True):
             terminals.append(await enter(running(SITE + terminal_table(own, hubs), member.folder)))
         for gw in terminals:
-            heard = gw._gateway.entries["sources.hub"].plugin._terminal._hubs.values()
-            await until(lambda: all(hub.heard for hub in heard))  # noqa: B023
+            end = gw._gateway.entries["sources.hub"].plugin._terminal
+            await until(lambda: end._links.up == 2 and all(it.heard for it in end._hubs.values()))  # noqa: B023
 
         shift = time.time() - decode(paths[0].read_bytes()).issued
         for serial, path in enumerate(paths, 1):
@@ -146,10 +148,13 @@ async def test_killing_a_node_and_a_hub_in_the_bungo_reports_loses_and_doubles_n
             await asyncio.sleep(0.01)
 
         for gw in terminals:
-            await gw.wait_for(Received, lambda it: it.report.serial == 32)
+            await until(lambda: len({it.report.serial for it in gw.seen(Received)}) == 32)  # noqa: B023
             news = [it.report.serial for it in gw.seen(Received) if it.verdict is Verdict.NEW]
-            # A report that was superseded while a link came back is rightly not delivered late.
-            assert news == sorted(set(news)) and (news[0], news[-1]) == (1, 32)
+            if gw is terminals[1]:
+                # It dials its spare node. That link can overtake what waits on the other, which is then late.
+                assert news == sorted(set(news)) and (news[0], news[-1]) == (1, 32)
+            else:
+                assert news == list(range(1, 33))
             assert not gw.seen(Discarded)
         await until(lambda: [edges(plc, coil) for coil in range(3)] == [[True, False], [True, False], [True]])
         await terminals[0].wait_for(Decided, lambda it: (it.rule, it.serial) == ("late", 32))
@@ -180,6 +185,20 @@ async def test_a_terminal_that_starts_in_an_earthquake_gets_its_present_state_on
             await gw.wait_for(Received, lambda it: it.report.cancelled)
             got = [(it.report.serial, it.report.cancelled) for it in gw.seen(Received)]
             assert got == [(2, False), (1, True)]
+
+
+async def test_an_impossible_report_of_a_hubs_own_source_hides_no_other(yard):
+    nowhere = Hypocentre(33, 132, 10, 99)
+    async with yard.hub() as hub:
+        hub.deliver(strong())
+        hub.deliver(strong(serial=2, stations=(Station("1", 99),)))
+        await until(lambda: "impossible" in "".join(hub.faults.values()))
+        hub.deliver(strong(event_id="other", hypocentre=nowhere))
+        async with yard.terminal() as gw:
+            await until(lambda: len(gw.seen(Received)) == 2)
+            first, other = (it.report for it in gw.seen(Received))
+            assert first.serial == 1 and not gw.seen(Discarded)
+            assert other.areas and other.hypocentre is None and "impossible" in other.dropped
 
 
 async def test_a_hub_forwards_news_as_it_took_it(yard):
@@ -249,7 +268,7 @@ async def test_loss_and_return_are_noticed_at_both_ends(yard):
     async with AsyncExitStack() as later:
         async with yard.hub() as hub:
             async with yard.terminal():
-                await until(lambda: fleet_of(hub).watch.is_heard(yard.member().public))
+                await until(lambda: yard.member().public in fleet_of(hub).watch._heard)
             await until(lambda: fault in hub.faults)
             gw = await later.enter_async_context(yard.terminal(more="silence_s = 0.6"))
             await until(lambda: fault not in hub.faults)
@@ -360,7 +379,7 @@ async def test_site_settings_are_pushed_only_where_allowed_and_only_if_valid(yar
         async with yard.terminal():
             assert "site_changes = false" in (await outcome(hub, osaka, "site", values)).detail
         async with yard.terminal(more="site_changes = true", plant="# 本社\n" + SITE) as gw:
-            await until(lambda: fleet_of(hub).watch.is_heard(osaka.public))
+            await until(lambda: osaka.public in fleet_of(hub).watch._heard)
             before = path.read_text("utf-8")
             for bad, cause in (
                 ({"latitude": 3}, "outside Japan"),

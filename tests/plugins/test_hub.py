@@ -102,6 +102,14 @@ async def test_forged_messages_are_refused(bench):
         await gw.wait_for(Received)
 
 
+async def test_a_current_report_that_cannot_be_read_hides_no_other(bench):
+    good = {"raw": "", "mode": "live", "report": asdict(report := strong())}
+    bench.hub.catch_up = {9001: good | {"mode": "of a later release"}, 9002: good}
+    async with bench.terminal() as gw:
+        assert (await gw.wait_for(Received)).report == report
+        assert "cannot be read" in (await gw.wait_for(Discarded)).reason
+
+
 async def test_an_order_cannot_be_turned_towards_another_terminal(bench):
     order = {"order": {"id": "1", "command": "drill", "values": {"intensity": "4"}, "operator": "x"}}
     async with bench.terminal() as gw:

@@ -150,7 +150,7 @@ async def test_the_plc_and_the_hub_notice_a_gateway_that_has_stopped(tmp_path, p
         async with gateway_process(path) as process:
             await process.ready("sources.hub")
             watch = gw._gateway.entries["outputs.fleet"].plugin.watch
-            await until(lambda: plc.registers[9] > 1 and watch.is_heard(terminal.public))
+            await until(lambda: plc.registers[9] > 1 and terminal.public in watch._heard)
             process.process.send_signal(signal.SIGSTOP)  # its connections stay open
             try:
                 await until(lambda: "outputs.fleet.terminal.osaka" in gw.faults)

@@ -31,7 +31,7 @@ async def hub(start_web, tmp_path, plc):
         text = wired(plc, rule(min_intensity=4, release='"manual"'))
         async with running(text + terminal_table(brokers.addresses, {"east": east}), member.folder) as gw:
             await gw.until_state("sources.hub", EntryState.READY)
-            await until(lambda: site.fleet.watch.is_heard(member.public))
+            await until(lambda: member.public in site.fleet.watch._heard)
             site.terminal = gw
             yield site
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.api import Clock
 
-from .keys import FleetKey, public_bytes, signer, verifier
+from .keys import FleetKey, is_signed, public_bytes
 
 MAX_AGE_S = 60.0
 MAX_READING_AGE_S = 15.0
@@ -55,7 +55,7 @@ class Notary:
     def __init__(self, key: FleetKey, clock: Clock) -> None:
         self.run = os.urandom(16)
         self.number = 0
-        self._public, self._sign, self._verify = public_bytes(key.public), signer(key), verifier()
+        self._key, self._public = key, public_bytes(key.public)
         self._clock = clock
         self._began = clock.monotonic()
 
@@ -65,11 +65,11 @@ class Notary:
     def seal(self, subject: str, body: bytes) -> bytes:
         self.number += 1
         signed = _HEAD.pack(_MAGIC, _VERSION, self._public, self.run, self.number, self.stamp()) + body
-        return signed + self._sign(subject.encode() + b"\0" + signed)
+        return signed + self._key.sign(subject.encode() + b"\0" + signed)
 
     def open(self, subject: str, head: Head, message: bytes) -> bytes:
         """The body. Raises `ValueError`."""
         signed, signature = message[:-_SIGNATURE_BYTES], message[-_SIGNATURE_BYTES:]
-        if not self._verify(head.sender, signature, subject.encode() + b"\0" + signed):
+        if not is_signed(head.sender, signature, subject.encode() + b"\0" + signed):
             raise ValueError("the signature is wrong")
         return signed[_HEAD.size :]

@@ -1,10 +1,12 @@
-"""Ed25519 keys, and how people write them."""
+"""Ed25519 keys, and how people write them. libsodium checks a signature twice as fast as OpenSSL."""
 
 import base64
 import os
 import zlib
-from collections.abc import Callable
 from typing import Self
+
+from nacl.exceptions import BadSignatureError
+from nacl.signing import SigningKey, VerifyKey
 
 from gateway.api import plain_width
 
@@ -16,8 +18,6 @@ class FleetKey:
 
     def __init__(self, text: str) -> None:
         """Read a key as `generate` wrote it. Raises `ValueError` with the cause."""
-        from nacl.signing import SigningKey  # libsodium checks a signature twice as fast as OpenSSL
-
         self._key = SigningKey(_read(text, _PRIVATE, "a private key"))
         self.public = public_text(bytes(self._key.verify_key))
         """The public key, which is its owner's identity."""
@@ -28,29 +28,21 @@ class FleetKey:
         text = _write(os.urandom(32), _PRIVATE)
         return cls(text), text
 
-    @staticmethod
-    def parse_public(text: str) -> str:
-        """A public key as someone typed it, in its one spelling. Raises `ValueError` with the cause."""
-        return public_text(public_bytes(text))
+    def sign(self, data: bytes) -> bytes:
+        return self._key.sign(data).signature
 
 
-def signer(key: FleetKey) -> Callable[[bytes], bytes]:
-    return lambda data: key._key.sign(data).signature
+def is_signed(public: bytes, signature: bytes, data: bytes) -> bool:
+    try:
+        VerifyKey(public).verify(data, signature)
+    except BadSignatureError:
+        return False
+    return True
 
 
-def verifier() -> Callable[[bytes, bytes, bytes], bool]:
-    """A check of (public key, signature, data). Making it loads the library, so that no alarm has to."""
-    from nacl.exceptions import BadSignatureError
-    from nacl.signing import VerifyKey
-
-    def verify(public: bytes, signature: bytes, data: bytes) -> bool:
-        try:
-            VerifyKey(public).verify(data, signature)
-        except BadSignatureError:
-            return False
-        return True
-
-    return verify
+def parse_public(text: str) -> str:
+    """A public key as someone typed it, in its one spelling. Raises `ValueError` with the cause."""
+    return public_text(public_bytes(text))
 
 
 def public_bytes(text: str) -> bytes:

@@ -7,16 +7,14 @@ import ssl
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+
+from nats.aio.client import Client
+from nats.aio.msg import Msg
 
 from gateway.api import SettingError
 
 from ..remote import Remote
 from .settings import FleetSettings
-
-if TYPE_CHECKING:
-    from nats.aio.client import Client
-    from nats.aio.msg import Msg
 
 _RETRY_S = 0.5
 _CLOSE_WITHIN_S = 1.0
@@ -45,12 +43,9 @@ class Links:
         on_up: Callable[[], None],
         patience_s: float,
     ) -> None:
-        from nats.aio.client import Client
-
         if (settings.user is None) != (settings.password is None):
             raise SettingError("password", "set both user and password, or neither")
         logging.getLogger("asyncio").addFilter(_is_worth_logging)
-        self._new_client = Client
         self._settings, self._subjects, self._patience_s = settings, subjects, patience_s
         self._on_message, self._on_up = on_message, on_up
         self._nodes = [Remote(address, settings.ca_file) for address in settings.connect]
@@ -104,7 +99,7 @@ class Links:
 
     async def _serve(self, node: Remote) -> str:
         """Hold one link until it breaks, and return why."""
-        client, closed = self._new_client(), asyncio.Event()
+        client, closed = Client(), asyncio.Event()
         errors: deque[Exception] = deque(maxlen=1)
         tasks: list[asyncio.Task[object]] = []
 
@@ -181,16 +176,16 @@ class Links:
             return f"no answer within {self._patience_s:g} s"
         return str(error or "").removeprefix("nats: ").strip("'")[:200] or "the connection was closed"
 
-    async def _take(self, message: "Msg") -> None:
+    async def _take(self, message: Msg) -> None:
         self._on_message(message.subject, message.data)
         await asyncio.sleep(0)  # the library would work off a whole backlog, with a telegram waiting
 
-    async def _write(self, client: "Client", outbox: _Outbox) -> None:
+    async def _write(self, client: Client, outbox: _Outbox) -> None:
         while client.is_connected:
             subject, message = await outbox.get()
             await client.publish(subject, message)
 
-    async def _ping(self, client: "Client") -> None:
+    async def _ping(self, client: Client) -> None:
         while client.is_connected:
             await asyncio.sleep(self._patience_s)
             async with asyncio.timeout(self._patience_s):

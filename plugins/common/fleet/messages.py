@@ -2,13 +2,21 @@
 
 import base64
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Annotated, Any, Generic, TypeVar
 
-from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
-from gateway.api import Hypocentre, Measurement, Mode, Report
+from gateway.api import Measurement, Mode, Report
 
 # What a terminal says is kept at the hub, so all of it is bounded.
 _Text = Annotated[str, Field(max_length=300)]
@@ -17,6 +25,7 @@ _Ago = Annotated[float, Field(ge=0, le=1e8)]
 _FINITE = ConfigDict(allow_inf_nan=False)
 _MAX_DOWN_BYTES, _MAX_UP_BYTES = 16 * 2**20, 2**19
 _MAX_TIME = 1e10  # the year 2286
+UNREADABLE = "a signed message cannot be read: is its sender of a later release?"
 
 T = TypeVar("T")
 
@@ -66,17 +75,30 @@ class FleetStatus:
 
 def _possible(report: Report) -> Report:
     """A signature says who sent a report, and not that its numbers can be worked with."""
-    at = report.hypocentre or Hypocentre(None, None, None, None)
-    bounded: list[tuple[float | None, float]] = [(at.latitude, 90), (at.longitude, 180)]
-    bounded += [(at.depth_km, 1000), (at.magnitude, 10)]
-    bounded += [(at.origin_time, _MAX_TIME), (report.issued, _MAX_TIME), (report.serial, 2**62)]
+    bounded: list[tuple[float | None, float]] = [(report.issued, _MAX_TIME), (report.serial, 2**62)]
     bounded += [(it.arrival, _MAX_TIME) for it in report.areas]
     bounded += [(it.arrival, _MAX_TIME) for it in report.site_values]
     bounded += [(it.intensity, 10) for it in report.stations]
     bounded += [(it.intensity, 10) for it in report.site_values]
-    if any(value is not None and abs(value) > most for value, most in bounded) or (at.depth_km or 0) < 0:
+    if _beyond(bounded):
         raise ValueError("the report is impossible")
+    if (at := report.hypocentre) is None:
+        return report
+    bounded = [(at.latitude, 90), (at.longitude, 180), (at.depth_km, 1000), (at.magnitude, 10)]
+    if _beyond([*bounded, (at.origin_time, _MAX_TIME)]) or (at.depth_km or 0) < 0:
+        return replace(report, hypocentre=None, dropped="the hub's hypocentre is impossible")
     return report
+
+
+def _beyond(bounded: list[tuple[float | None, float]]) -> bool:
+    return any(value is not None and abs(value) > most for value, most in bounded)
+
+
+def _or_none(written: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(written)
+    except ValidationError:
+        return None
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,7 +132,8 @@ class Down:
     heartbeat_s: float | None = None
     current: tuple[int, ...] = ()  # the numbers of the reports that a terminal should have now
     answers: str = ""  # the challenge
-    catch_up: dict[int, News] = field(default_factory=dict)  # with `answers`: the current reports
+    # With `answers`: the current reports. An unreadable one is None, so that the answer still counts.
+    catch_up: dict[int, Annotated[News | None, WrapValidator(_or_none)]] = field(default_factory=dict)
     dismissed: bool = False
 
 
@@ -145,7 +168,7 @@ class Codec(Generic[T]):
             # What goes beyond the bound is cut off, and so is no JSON.
             return self._adapter.validate_json(zlib.decompressobj().decompress(data, self._max_bytes))
         except (zlib.error, ValidationError):
-            raise ValueError("a signed message cannot be read: is its sender of a later release?") from None
+            raise ValueError(UNREADABLE) from None
 
 
 @cache

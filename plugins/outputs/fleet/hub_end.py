@@ -91,7 +91,10 @@ class FleetHub:
             self._send(self._subjects.terminal + terminal, Down(dismissed=True))
 
     def forward(self, event: Received) -> bool:
-        """Send a report on as this gateway took it, demoted or not. Returns False if it is no news."""
+        """Send a report on as this gateway took it, demoted or not. Returns False if it is no news.
+
+        Raises `ValueError` for one that terminals would refuse, so that it supersedes none that they can use.
+        """
         # Site values are for this gateway's sites, whose names mean other places at a terminal.
         report = replace(event.report, site_values=())
         if report.cancelled or event.verdict is Verdict.LINE_TEST:
@@ -103,6 +106,10 @@ class FleetHub:
         if len(body := self._down.pack(Down(news))) > _MAX_PAYLOAD // _MAX_CURRENT:
             news = replace(news, raw="")  # a terminal only journals it
             body = self._down.pack(Down(news))
+        try:
+            self._down.unpack(body)
+        except ValueError:
+            raise ValueError(f"an impossible report from {event.source} was not sent to the fleet") from None
         message = self._publish(self._subjects.terminals, body)
         if report.series is not Series.LINE_TEST:
             kept = [it for it in self._still_current().items() if not _supersedes(report, it[1].report)]
@@ -166,7 +173,9 @@ class FleetHub:
             self._on_taken(terminal, said)
 
     def _answer(self, terminal: str, challenge: str) -> None:
-        catch_up = {number: sent.news for number, sent in self._still_current().items()}
+        catch_up: dict[int, News | None] = {
+            number: sent.news for number, sent in self._still_current().items()
+        }
         answer = Down(heartbeat_s=self._heartbeat_s, answers=challenge, catch_up=catch_up)
         self._send(self._subjects.terminal + terminal, answer)
 

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, ValidationError
 
 from gateway.api import Measurement, Settings, plain_width, read_text
 
-from ...common.fleet.keys import FleetKey
+from ...common.fleet.keys import parse_public
 
 FORMAT = 1
 _SAME_PLACE_DEGREES = 0.001
@@ -36,7 +36,7 @@ class Meter(Settings):
 
 class Terminal(Settings):
     name: _Name
-    key: Annotated[str, AfterValidator(FleetKey.parse_public)]
+    key: Annotated[str, AfterValidator(parse_public)]
     groups: tuple[_Name, ...] = ()
     meters: tuple[Meter, ...] = ()
     revoked: bool = False

@@ -41,9 +41,6 @@ class Watch:
         self._heard[key] = self._context.clock.monotonic()
         self._found(key)
 
-    def is_heard(self, key: str) -> bool:
-        return key in self._heard
-
     def pause(self) -> None:
         """The hub itself was cut off, so every terminal gets its full time again."""
         self._since = self._context.clock.monotonic()

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gateway.api import Address, AllowList, SettingError
+from gateway.api import Address, AllowList, SettingError, one_or_many
 
 from ...common.forwarder import ForwarderSettings
 
@@ -12,9 +12,7 @@ from ...common.forwarder import ForwarderSettings
 class RelaySettings(ForwarderSettings):
     listen: Address | None = None
     """Our address, where receivers connect to us. Give this or `connect`."""
-    connect: Annotated[
-        tuple[Address, ...], BeforeValidator(lambda it: it if isinstance(it, list | tuple) else [it])
-    ] = ()
+    connect: Annotated[tuple[Address, ...], BeforeValidator(one_or_many)] = ()
     """The receiver to connect to, or a list of them."""
     allow: AllowList = AllowList()
     """Addresses and networks that may connect when listening."""

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, field_validator
 
 from gateway.api import FaultChanged, Measured, Source, SourceContext, one_line
 
-from ...common.fleet.keys import FleetKey
+from ...common.fleet.keys import parse_public
 from ...common.fleet.messages import FleetOrder, FleetStatus
 from ...common.fleet.settings import FleetSettings
 from .receipts import MAX_ITEMS, REPEAT_S, Receipts, short
@@ -20,7 +20,7 @@ _MAX_WAITING_ORDERS = 8
 
 
 class HubSettings(FleetSettings):
-    hubs: dict[str, Annotated[str, AfterValidator(FleetKey.parse_public)]] = Field(min_length=1, max_length=8)
+    hubs: dict[str, Annotated[str, AfterValidator(parse_public)]] = Field(min_length=1, max_length=8)
     """Each hub's public key, under a name of your choice."""
     silence_s: float = Field(20, ge=0.2, le=3600)
     """A hub that says nothing for this long is a fault. Hubs speak about every 5 s."""

@@ -10,7 +10,7 @@ from gateway.api import Measurement, SourceContext
 from ...common.fleet.envelope import MAX_AGE_S, MAX_READING_AGE_S, Head, Notary, Subjects, read_head
 from ...common.fleet.keys import FleetKey, public_bytes
 from ...common.fleet.links import Links
-from ...common.fleet.messages import Down, FleetOrder, FleetStatus, News, Up, codecs, meter_of
+from ...common.fleet.messages import UNREADABLE, Down, FleetOrder, FleetStatus, News, Up, codecs, meter_of
 from ...common.fleet.recent import Recent
 from ...common.fleet.settings import FleetSettings
 from .freshness import Held, Hub, Run
@@ -98,7 +98,7 @@ class FleetTerminal:
         for number, news in body.catch_up.items():
             if number not in run.seen:
                 run.remember(number, head.stamp)
-                self._deliver(news)
+                self._deliver(news) if news else self._context.discard(UNREADABLE)
         self._note_alive(hub, body, now)
         while hub.held:
             self._judge(hub, *hub.held.popleft(), now)

@@ -4,19 +4,15 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gateway.api import Address, Secret, SettingError
+from gateway.api import Address, Secret, SettingError, one_or_many
 
 from ...common.udp.settings import UdpLinkSettings
 
 MAX_SERVERS = 8
 
-Servers = Annotated[
-    tuple[Address, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
-]
-
 
 class UdpSettings(UdpLinkSettings):
-    connect: Servers = Field(default=(), max_length=MAX_SERVERS)
+    connect: Annotated[tuple[Address, ...], BeforeValidator(one_or_many)] = Field((), max_length=MAX_SERVERS)
     """The servers, usually two. Give this or `listen`."""
     listen: Address | None = None
     """Our address, for servers that make the first move."""

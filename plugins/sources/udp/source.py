@@ -9,6 +9,7 @@ from gateway.api import Address, Liveness, Mode, SettingError, Source, SourceCon
 
 from ...common.profiles.codec import WireCodec, WireMessage
 from ...common.statuses import fault_status, redundant
+from ...common.udp.forecast import forecast_report
 from .settings import MAX_SERVERS, UdpSettings
 from .terminal import UdpTerminal
 
@@ -147,9 +148,11 @@ class Udp(Source[UdpSettings]):
         site = next((it for it in sites if it.name == name), None)
         # The journal gets the fields, as it could not read the sealed datagram later.
         fields = {name: value for name, value in message.fields.items() if not isinstance(value, bytes)}
-        self.context.deliver_report(UdpTerminal.forecast_report(fields, site), json.dumps(fields).encode())
+        self.context.deliver_report(forecast_report(fields, site), json.dumps(fields).encode())
         if site is None:
             self.context.fault("site", "a server sent a site forecast: say which site it is for with site")
+        else:
+            self.context.recover("site")
 
 
 def _flush(terminal: UdpTerminal, send: Send | None, server: Address) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 
 from ...common.fragments import Reassembler
 from ...common.profiles.codec import WireCodec, WireMessage
-from ...common.udp.forecast import forecast_report
 from ...common.udp.layout import End, ReplayWindow
 
 REASSEMBLY_S = 30.0
@@ -20,8 +19,6 @@ class UdpTerminal:
     Call `outgoing` after each `receive`, and at least every `retry_s`. `gave_up` gets the reason for each
     telegram that stayed incomplete.
     """
-
-    forecast_report = staticmethod(forecast_report)
 
     def __init__(
         self,
