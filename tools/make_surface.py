@@ -5,7 +5,7 @@ import inspect
 import pkgutil
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import Enum
 from functools import cache
 from importlib import import_module
@@ -20,10 +20,37 @@ import gateway.api
 import gateway.testing
 from gateway.cli import main as eewgw
 from gateway.plugin import hookspecs
+from gateway.plugin.manifest import Manifest, Terms
 
 ROOT = Path(__file__).parent.parent
 RECORD = ROOT / "tests/formats/surface.txt"
 _NOTE = "<!-- Made by `make docs`. Edit the code's docstrings, not this file. -->"
+_OPENING = """[Writing a plugin](writing-plugins.md) shows these in use. What is not listed here is private,
+even without an underscore. Later releases may add fields, members of an enumeration, and methods."""
+# Members that the core shares between its own modules.
+_INTERNAL = {
+    "Bulletin.data",
+    "Bulletin.is_observation",
+    "Decided.explain",
+    "Measured.notable",
+    "Report.located_by",
+    "TableRow.heading",
+    "TableRow.path",
+    "Trace.stages_ms",
+    "Trace.stamps",
+}
+# Like events, these are only ever handed out, so their constructors are no promise.
+_HANDED_OUT = {
+    "AreaInfo",
+    "Bulletin",
+    "JsonMessage",
+    "RunningGateway",
+    "Secret",
+    "SiteForecast",
+    "TableRow",
+    "Trace",
+    "Write",
+}
 
 
 class Name(NamedTuple):
@@ -31,6 +58,13 @@ class Name(NamedTuple):
     name: str
     value: Any
     doc: str
+
+
+class Member(NamedTuple):
+    name: str
+    shown: str
+    doc: str
+    function: Any  # None for an attribute
 
 
 @cache
@@ -81,6 +115,7 @@ def _name(module: ModuleType, name: str) -> Name:
     return Name(module.__name__, name, None, docs[0] if docs else "")
 
 
+@cache
 def names() -> list[Name]:
     """Every hook and public name."""
     found = [_name(hookspecs, name) for name in vars(hookspecs) if name.startswith("eewgw_")]
@@ -102,53 +137,63 @@ def _call(name: str, function: Any) -> str:
     return "async " * inspect.iscoroutinefunction(function) + re.sub(r"=<(?:<[^>]*>|[^>])*>", "=...", text)
 
 
-def members(cls: type) -> Iterator[tuple[str, str, str, Any]]:
-    """Each public member's name, how to show it, its documentation, and the function if it is one."""
-    public = {name.value for name in _public_classes()} - {cls}
-    for owner in cls.__mro__:
-        if owner in public or not owner.__module__.startswith("gateway."):
-            continue  # listed under its own name
+def members(cls: type) -> Iterable[Member]:
+    """The public ones. Where a private base has one too, the class's own counts."""
+    found: dict[str, Member] = {}
+    for member in _declared(cls):
+        is_case = member.name.startswith("test_") and cls.__name__.endswith("Suite")
+        if not is_case and f"{cls.__name__}.{member.name}" not in _INTERNAL:
+            found.setdefault(member.name, member)
+    return found.values()
+
+
+def _declared(cls: type) -> Iterator[Member]:
+    for owner in _owners(cls):
         for name, kind, doc in _assigned(owner):
             if name != "model_config":
-                yield name, f"{name}: {kind}" if kind else name, doc, None
+                yield Member(name, f"{name}: {kind}" if kind else name, doc, None)
         for node in _statements(owner):
-            if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and not node.name.startswith(
-                ("_", "test_")
-            ):
+            if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and not node.name.startswith("_"):
                 member = getattr(cls, node.name)
                 function = member if callable(member) else None
                 doc = " ".join((ast.get_docstring(node) or inspect.getdoc(member) or "").split())
-                yield node.name, _call(node.name, function) if function else node.name, doc, function
+                yield Member(node.name, _call(node.name, function) if function else node.name, doc, function)
 
 
 @cache
-def _public_classes() -> list[Name]:
-    return [name for name in names() if inspect.isclass(name.value)]
+def _owners(cls: type) -> list[type]:
+    """A class and its private bases. A public base is listed under its own name."""
+    bases = [it.value for it in names() if it.value in cls.__mro__[1:]]
+    listed = {owner for base in bases for owner in base.__mro__}
+    return [it for it in cls.__mro__ if it.__module__.startswith("gateway.") and it not in listed]
 
 
-def _constructor(cls: type) -> Any:
-    made_by_hand = not issubclass(cls, Enum | BaseModel | Exception) and not getattr(
-        cls, "_is_protocol", False
+def _is_callable(each: Name) -> bool:
+    """Whether it is a function, or a class that programs construct with arguments of its own."""
+    if not inspect.isclass(each.value):
+        return each.value is not None
+    return not (
+        issubclass(each.value, Enum | BaseModel | gateway.api.Event)
+        or (issubclass(each.value, Exception) and "__init__" not in vars(each.value))
+        or getattr(each.value, "_is_protocol", False)
+        or each.name in _HANDED_OUT
     )
-    return cls if made_by_hand else None
 
 
 def reference() -> str:
-    lines, module = (
-        [f"# API reference\n\n{_NOTE}\n\n[Writing a plugin](writing-plugins.md) shows these in use."],
-        "",
-    )
+    lines, module = [f"# API reference\n\n{_NOTE}\n\n{_OPENING}"], ""
     for each in names():
         if each.module != module:
             module = each.module
             lines.append("\n## Hooks" if module == hookspecs.__name__ else f"\n## `{module}`")
         is_class = inspect.isclass(each.value)
         lines += [f"\n### `{each.name}`\n"]
-        if each.value is not None and (not is_class or "def __init__" in inspect.getsource(each.value)):
+        sources = map(inspect.getsource, _owners(each.value)) if is_class else ()
+        if _is_callable(each) and (not is_class or any("def __init__" in it for it in sources)):
             lines.append(f"`{_call(each.name, each.value)}`\n")
         lines.append(each.doc)
-        if is_class and (listed := {name: (shown, doc) for name, shown, doc, _ in members(each.value)}):
-            lines += ["", *(f"- `{shown}` {doc}".rstrip() for shown, doc in listed.values())]
+        if is_class and (listed := members(each.value)):
+            lines += ["", *(f"- `{it.shown}` {it.doc}".rstrip() for it in listed)]
     return "\n".join(lines) + "\n"
 
 
@@ -164,8 +209,8 @@ def _python() -> Iterator[str]:
             for name, _, _, function in members(each.value):
                 yield f"{path}.{name}"
                 yield from _arguments(f"{path}.{name}", function) if function else ()
-        if function := _constructor(each.value) if inspect.isclass(each.value) else each.value:
-            yield from _arguments(path, function)
+        if _is_callable(each):
+            yield from _arguments(path, each.value)
 
 
 def _flags(command: click.Command, path: str) -> Iterator[str]:
@@ -192,8 +237,9 @@ def _routes() -> Iterator[str]:
 
 
 def surface() -> set[str]:
-    """Python names and arguments, commands and flags, configuration keys and routes."""
-    return {*_python(), *_flags(eewgw, "eewgw"), *_keys(), *_routes()}
+    """Python names and arguments, manifest keys, commands and flags, configuration keys and routes."""
+    manifest = (f"manifest {key}" for key in (*Manifest.model_fields, *Terms.model_fields))
+    return {*_python(), *manifest, *_flags(eewgw, "eewgw"), *_keys(), *_routes()}
 
 
 def recorded() -> set[str]:

@@ -51,10 +51,13 @@ class Plugin(Generic[SettingsT, ContextT]):
     """
 
     settings_class: type[SettingsT]
+    """The model of the entry's table in the configuration."""
 
     def __init__(self, settings: SettingsT, context: ContextT) -> None:
         self.settings = settings
+        """The entry's table, checked."""
         self.context = context
+        """The entry's way to the gateway."""
 
     def advice(self) -> Sequence[str]:
         """What the operator should know about settings that are valid but doubtful."""

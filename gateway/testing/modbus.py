@@ -5,11 +5,11 @@ import struct
 import time
 from collections import defaultdict
 from contextlib import suppress
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
-from gateway.settings.fields import Address
 from gateway.testing._pty import SerialDevice
 from gateway.testing._rtu import pack_bits, seal
+from gateway.testing._server import TcpServer
 
 __all__ = ["FakePlc", "FakeRtuBus", "Write"]
 
@@ -35,12 +35,11 @@ class Write(NamedTuple):
     function: int
 
 
-class FakePlc:
-    """A PLC on a loopback port. Use it in an `async with`, or call `start` and `stop`."""
+class FakePlc(TcpServer):
+    """A PLC on a loopback port. Use it in an `async with`, or call `start` and `stop`. Its memory stays."""
 
     def __init__(self, port: int = 0) -> None:
-        self.address = Address("127.0.0.1", port)
-        """The value for `connect`, once started. A restart keeps it."""
+        super().__init__(port)
         self.coils: dict[int, bool] = defaultdict(bool)
         """The coils by address. Change one to make it drift."""
         self.registers: dict[int, int] = defaultdict(int)
@@ -57,29 +56,6 @@ class FakePlc:
         """The functions that it has."""
         self.addresses: set[int] | None = None
         """The only addresses that it has, or None for all."""
-        self._server: asyncio.Server | None = None
-        self._peers: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
-
-    async def __aenter__(self) -> Self:
-        await self.start()
-        return self
-
-    async def __aexit__(self, *exception: object) -> None:
-        await self.stop()
-
-    async def start(self) -> None:
-        """Begin to listen."""
-        self._server = await asyncio.start_server(self._accept, self.address.host, self.address.port)
-        self.address = Address(*self._server.sockets[0].getsockname())
-
-    async def stop(self) -> None:
-        """Drop every connection and stop listening. The memory stays."""
-        if self._server is not None:
-            self._server.close()
-            self._server = None
-        for writer in self._peers.values():
-            writer.transport.abort()
-        await asyncio.gather(*self._peers)
 
     async def reboot(self) -> None:
         """Drop every connection, and come back with all coils and registers at 0."""
@@ -87,14 +63,6 @@ class FakePlc:
         self.coils.clear()
         self.registers.clear()
         await self.start()
-
-    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if self._server is None:
-            writer.transport.abort()
-            return
-        task = asyncio.create_task(self._serve(reader, writer))
-        self._peers[task] = writer
-        task.add_done_callback(lambda done: self._peers.pop(done).close())
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError, asyncio.IncompleteReadError):

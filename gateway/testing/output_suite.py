@@ -8,17 +8,18 @@ Write a `Device` round your fake, and subclass the suite:
 It needs pytest-asyncio with `asyncio_mode = "auto"`.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from itertools import count
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import pytest
 
 from gateway.api import Confirmed, EntryChanged, EntryState, FaultChanged, Intensity, Missed, Mode
-from gateway.testing.harness import running, until
+from gateway.testing._adapter import SITE, Adapter, require
+from gateway.testing.harness import RunningGateway, running, until
 from gateway.testing.modbus import FakePlc
 from gateway.testing.telegrams import make_report
 
@@ -30,12 +31,6 @@ Behaviour = Literal["normal", "mute", "refuse", "junk"]
 _ENTRY = "outputs.device"
 _PATIENT_S = 120.0  # longer than any wait of the suite, so that whatever sits it out fails its case
 _CONFIG = """
-[sites.plant]
-latitude = 33.84
-longitude = 132.77
-area = "621"
-arv400 = 1.5
-
 [rules.lasting]
 site = "plant"
 channels = {channels}
@@ -59,16 +54,17 @@ poll_s = 0.05
 """
 
 
-class Device(ABC):
+class Device(Adapter):
     """Adapts a fake device to the suite.
 
     A method that is neither written nor excused in `not_applicable` fails its case.
     """
 
     not_applicable: ClassVar[Mapping[Case, str]] = {}
-    """The cases that cannot apply to this device, each with why. They show as skipped."""
-    plugins: ClassVar[Mapping[str, type[Any]]] = {}
-    """Plugin classes by name, for one that is not installed yet."""
+    """The cases that cannot apply to this device, each with why. They show as skipped.
+
+    They are absent, mute, refuse, junk, reboot and drill.
+    """
     notifies: ClassVar[bool] = False
     """True when an alarm is a message, which is neither taken back nor sent again after a reboot."""
     channel: ClassVar[str] = "alarm"
@@ -77,18 +73,6 @@ class Device(ABC):
     """The entry's time-out in the cases that wait for one."""
     drill_marks: ClassVar[tuple[str, ...]] = ("訓練", "drill")
     """One of these, in any letter case, is in the `text` of a drill, and none in that of a live alarm."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        """The configuration's folder."""
-
-    @abstractmethod
-    async def start(self) -> None:
-        """Start the fake. After `stop`, start it idle, where the output will find it."""
-
-    @abstractmethod
-    async def stop(self) -> None:
-        """Make the device vanish, as in a power cut."""
 
     @abstractmethod
     def settings(self) -> str:
@@ -113,15 +97,11 @@ class Device(ABC):
         """What the device was given to show or say for the latest alarm."""
         raise NotImplementedError
 
-    async def close(self) -> None:
-        """Release everything at the end of a case, started or not."""
-        await self.stop()
-
 
 class _Trial:
     """A gateway with the output under test."""
 
-    def __init__(self, device: Device, gateway: Any) -> None:
+    def __init__(self, device: Device, gateway: RunningGateway) -> None:
         self.device = device
         self.gateway = gateway
         self._numbers = count(1)
@@ -178,10 +158,8 @@ class OutputSuite:
     @pytest.fixture
     async def device(self, tmp_path: Path) -> AsyncIterator[Device]:
         """The started adapter."""
-        device = self.device_class(tmp_path)
-        await device.start()
-        yield device
-        await device.close()
+        async with self.device_class(tmp_path) as device:
+            yield device
 
     async def test_an_alarm_is_shown_once_and_a_cancel_ends_it(self, device: Device) -> None:
         async with _trial(device, _PATIENT_S) as trial:
@@ -195,7 +173,7 @@ class OutputSuite:
                 await until(lambda: not device.is_on())
 
     async def test_a_device_absent_at_start_gets_the_running_alarm(self, device: Device) -> None:
-        _require(device, "absent")
+        require(device, "absent")
         await device.stop()
         async with _trial(device, device.timeout_s) as trial:
             event_id = await trial.unconfirmed_alarm()
@@ -206,7 +184,7 @@ class OutputSuite:
     async def test_a_failing_device_confirms_nothing_and_gets_the_alarm_later(
         self, device: Device, behaviour: Literal["mute", "refuse", "junk"]
     ) -> None:
-        _require(device, behaviour)
+        require(device, behaviour)
         async with _trial(device, device.timeout_s) as trial:
             await trial.ready()
             device.behave(behaviour)
@@ -215,7 +193,7 @@ class OutputSuite:
             await trial.recovered(event_id)
 
     async def test_a_reboot_during_an_alarm_loses_and_repeats_nothing(self, device: Device) -> None:
-        _require(device, "reboot")
+        require(device, "reboot")
         async with _trial(device, _PATIENT_S if device.notifies else device.timeout_s) as trial:
             await trial.ready()
             await trial.shown(trial.alarm())
@@ -229,7 +207,7 @@ class OutputSuite:
                 await until(lambda: device.is_on() and device.alarms() >= 2)
 
     async def test_an_alarm_that_ended_meanwhile_is_missed_and_not_played_late(self, device: Device) -> None:
-        _require(device, "absent")
+        require(device, "absent")
         await device.stop()
         async with _trial(device, _PATIENT_S) as trial:
             ended = trial.alarm(Intensity.THREE)
@@ -242,7 +220,7 @@ class OutputSuite:
 
     async def test_a_dead_device_delays_no_other_output(self, device: Device) -> None:
         if "mute" in device.not_applicable:
-            _require(device, "absent")
+            require(device, "absent")
             await device.stop()
         else:
             device.behave("mute")
@@ -253,7 +231,7 @@ class OutputSuite:
             assert not trial.reported(Confirmed, event_id), "a dead device confirmed an alarm"
 
     async def test_a_drill_is_marked_and_a_live_alarm_is_not(self, device: Device) -> None:
-        _require(device, "drill")
+        require(device, "drill")
 
         def marked() -> bool:
             return any(mark.casefold() in device.text().casefold() for mark in device.drill_marks)
@@ -267,11 +245,6 @@ class OutputSuite:
             await until(lambda: device.text() and not marked())
 
 
-def _require(device: Device, case: Case) -> None:
-    if case in device.not_applicable:
-        pytest.skip(f"does not apply: {device.not_applicable[case]}")
-
-
 @asynccontextmanager
 async def _trial(device: Device, timeout_s: float, healthy: FakePlc | None = None) -> AsyncIterator[_Trial]:
     channels = [f"device.{device.channel}"]
@@ -280,6 +253,6 @@ async def _trial(device: Device, timeout_s: float, healthy: FakePlc | None = Non
         channels.append("healthy.stop")
         settings += f'\n[outputs.healthy]\nplugin = "modbus"\nconnect = "{healthy.address}"\n'
         settings += "channels.stop = { coil = 0 }\n"
-    config = _CONFIG.format(channels=channels, timeout_s=timeout_s, settings=settings)
+    config = SITE + _CONFIG.format(channels=channels, timeout_s=timeout_s, settings=settings)
     async with running(config, device.folder, plugins=device.plugins) as gateway:
         yield _Trial(device, gateway)

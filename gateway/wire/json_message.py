@@ -1,5 +1,6 @@
 """Reading the JSON objects that internet feeds send."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -83,22 +84,33 @@ class JsonMessage:
         )
 
     def locate(
-        self, report: Report, numbers: dict[str, float], *, origin: str, name: str, assumed: bool
+        self,
+        report: Report,
+        *,
+        latitude: str,
+        longitude: str,
+        depth_km: str,
+        magnitude: str,
+        origin_time: str,
+        name: str,
+        assumed: bool,
+        unknown: Collection[float] = (),
     ) -> Report:
-        """The report with its hypocentre, or with the reason why an impossible one was dropped.
+        """The report with the hypocentre at these paths, or with why an impossible one was dropped.
 
-        `numbers` has the paths of latitude, longitude, depth and magnitude, each with its "unknown" value.
+        `unknown` has the numbers by which the feed says that it has no value.
         """
-        latitude, longitude, depth, magnitude = (
-            "" if self.number(path) == unknown else self.text(path) for path, unknown in numbers.items()
-        )
+
+        def figure(path: str) -> str:
+            return "" if self.number(path) in unknown else self.text(path)
+
         try:
             hypocentre = read_hypocentre(
-                latitude,
-                longitude,
-                depth,
-                magnitude,
-                self._iso(origin),
+                figure(latitude),
+                figure(longitude),
+                figure(depth_km),
+                figure(magnitude),
+                self._iso(origin_time),
                 assumed,
                 self.text(name),
                 report.issued,

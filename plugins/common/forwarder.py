@@ -40,12 +40,15 @@ def _product(written: str) -> str:
     return product
 
 
+Products = Annotated[
+    tuple[Annotated[str, AfterValidator(_product)], ...], Field(min_length=1), BeforeValidator(one_or_many)
+]
+
+
 class ForwarderSettings(OutputSettings):
     """Which telegrams a `Forwarder` passes on."""
 
-    products: Annotated[
-        tuple[Annotated[str, AfterValidator(_product)], ...], BeforeValidator(one_or_many)
-    ] = Field(JMA_PRODUCTS, min_length=1)
+    products: Products = JMA_PRODUCTS
     """The types of telegram to pass, such as "VXSE45" or "code 37"."""
     min_stations: int = Field(1, ge=1, le=5)
     """Hold back telegrams that fewer stations stand behind."""

@@ -4,10 +4,10 @@ import asyncio
 import json
 import re
 from contextlib import suppress
-from typing import Literal, Self
+from typing import Literal
 from urllib.parse import parse_qsl, urlsplit
 
-from gateway.api import Address
+from gateway.testing._server import TcpServer
 
 # The PNS product code, and the highest lamp and buzzer values.
 _MODELS = {
@@ -21,17 +21,16 @@ _MODELS = {
 }
 
 
-class FakeTower:
+class FakeTower(TcpServer):
     """A tower on a loopback port. Use it in an `async with`, or call `start` and `stop`.
 
     It takes all its model's protocols on that one port. It accepts an NHV's restore time, but runs no timer.
     """
 
     def __init__(self, model: str = "nh-fb", port: int = 0) -> None:
+        super().__init__(port)
         self.model = model
         """A value of the plugin's `model`."""
-        self.address = Address("127.0.0.1", port)
-        """The value for `connect`, once started. A restart keeps it."""
         self.mode: Literal["normal", "mute", "refuse", "junk"] = "normal"
         """In any mode but normal it carries out nothing."""
         self.lamps = [0] * 5
@@ -48,35 +47,15 @@ class FakeTower:
         """How often it has gone from idle to showing or sounding anything."""
         self.requests: list[bytes] = []
         """Every frame so far, or for HTTP every path with its query."""
-        self._server: asyncio.Server | None = None
-        self._sessions: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
 
     @property
     def active(self) -> bool:
         """Whether it shows or sounds anything."""
         return any([*self.lamps, self.buzzer, self.group, self.sound])
 
-    async def __aenter__(self) -> Self:
-        await self.start()
-        return self
-
-    async def __aexit__(self, *exception: object) -> None:
-        await self.stop()
-
-    async def start(self) -> None:
-        """Switch it on."""
-        self._server = await asyncio.start_server(self._connected, self.address.host, self.address.port)
-        self.address = Address(*self._server.sockets[0].getsockname())
-
     async def stop(self) -> None:
         """Cut its power, so that it forgets what it showed."""
-        server, self._server = self._server, None
-        if server is not None:
-            server.close()
-        for session, writer in self._sessions.items():
-            writer.transport.abort()
-            session.cancel()
-        await asyncio.gather(*self._sessions, return_exceptions=True)
+        await super().stop()
         self.clear()
 
     def clear(self) -> None:
@@ -84,15 +63,7 @@ class FakeTower:
         self.lamps, self.colours = [0] * 5, [0] * 5
         self.buzzer = self.group = self.sound = 0
 
-    def _connected(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if self._server is None:
-            writer.close()
-        else:
-            session = asyncio.create_task(self._session(reader, writer))
-            session.add_done_callback(self._sessions.pop)
-            self._sessions[session] = writer
-
-    async def _session(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError, EOFError, asyncio.LimitOverrunError):
             while True:
                 request = await _next_request(reader)
@@ -100,7 +71,6 @@ class FakeTower:
                 was_active = self.active
                 writer.write(self._answer(request))
                 self.alarms += self.active and not was_active
-        writer.close()
 
     def _answer(self, request: bytes) -> bytes:
         if self.mode == "mute":

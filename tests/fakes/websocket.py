@@ -2,17 +2,18 @@
 
 import asyncio
 import json
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any
 
 from aiohttp import WSMsgType, web
 
 from gateway.api import Address, jst
+from gateway.testing._server import Startable
 
 
-class FakeService(ABC):
+class FakeService(Startable):
     """A service on loopback. Use it in an `async with`, or call `start` and `stop`."""
 
     def __init__(self) -> None:
@@ -26,13 +27,6 @@ class FakeService(ABC):
         """The open WebSockets, oldest first."""
         self._transports: dict[web.WebSocketResponse, asyncio.Transport] = {}
         self._runner: web.AppRunner | None = None
-
-    async def __aenter__(self) -> Self:
-        await self.start()
-        return self
-
-    async def __aexit__(self, *exception: object) -> None:
-        await self.stop()
 
     async def start(self) -> None:
         """Begin to serve."""
@@ -67,7 +61,7 @@ class FakeService(ABC):
     @abstractmethod
     async def _respond(self, request: web.Request) -> web.StreamResponse: ...
 
-    async def _answer(self, socket: web.WebSocketResponse, text: str) -> None:  # noqa: B027
+    async def _answer(self, socket: web.WebSocketResponse, text: str) -> None:
         pass
 
     async def _handle(self, request: web.Request) -> web.StreamResponse:

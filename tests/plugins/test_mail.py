@@ -282,7 +282,7 @@ async def test_a_heartbeat_is_not_a_mail_for_each_beat(server, tmp_path):
     assert [each.subject for each in server.mails] == ["受信装置は動作しています"]
 
 
-LOG_IN = {"username": '"eew"', "password": '{ env = "MAIL_PASSWORD" }'}
+LOG_IN = {"user": '"eew"', "password": '{ env = "MAIL_PASSWORD" }'}
 
 
 @pytest.mark.parametrize("security", ["starttls", "tls"])
@@ -336,7 +336,7 @@ async def test_a_server_without_starttls_gets_nothing_in_the_clear(server, tmp_p
         ({"to": '"a@example.com\\nBcc: b@example.com"'}, "not one mail address"),
         ({"sender": '"A\\nBcc: b <a@example.com>"'}, "line breaks"),
         ({"to": "[]"}, r"outputs\.out\.to"),
-        ({"username": '"eew"'}, "password: is missing"),
+        ({"user": '"eew"'}, "password: is missing"),
     ],
 )
 async def test_bad_settings_are_named(server, tmp_path, keys, cause):

@@ -241,7 +241,7 @@ async def test_tls_and_log_in(mosquitto, tmp_path, caplog, password, tls, cause)
     )
     (tmp_path / "password").write_text(password)
     options = f"certfile {tmp_path}/server.pem\nkeyfile {tmp_path}/server.pem\npassword_file {tmp_path}/users"
-    settings = f'{mosquitto.settings}username = "eew"\npassword = {{ file = "password" }}\n{tls}'
+    settings = f'{mosquitto.settings}user = "eew"\npassword = {{ file = "password" }}\n{tls}'
     async with mosquitto.running(options), running(config(settings), tmp_path) as gateway:
         if cause is None:
             await confirmed(gateway, quake())
@@ -273,7 +273,7 @@ async def test_attempts_that_were_given_up_leave_no_connection_open(tmp_path):
     [
         ('topic = "eew/#"', "topic: write a topic"),
         ('discovery_prefix = "$SYS"', "discovery_prefix: write a topic"),
-        ('password = { env = "PATH" }', "username: is missing"),
+        ('password = { env = "PATH" }', "user: is missing"),
     ],
 )
 async def test_bad_settings_are_named(mosquitto, tmp_path, setting, cause):

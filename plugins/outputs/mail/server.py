@@ -72,7 +72,7 @@ class Server:
                 use_tls=settings.protection == "tls",
                 start_tls=settings.protection == "starttls",
                 tls_context=tls,
-                username=settings.username,
+                username=settings.user,
                 password=settings.password.reveal() if settings.password else None,
                 timeout=None,
             )

@@ -13,6 +13,7 @@ from gateway.api import (
     IntensityClass,
     Secret,
     SettingError,
+    one_or_many,
     plain_width,
 )
 
@@ -59,7 +60,7 @@ MailboxText = Annotated[str, AfterValidator(_checked)]
 Recipients = Annotated[
     tuple[MailboxText, ...],
     Field(min_length=1, max_length=100),
-    BeforeValidator(lambda written: [written] if isinstance(written, str) else written),
+    BeforeValidator(one_or_many),
 ]
 
 
@@ -75,7 +76,7 @@ class MailSettings(MessageSettings):
     """How the connection is protected; by default tls with port 465, and starttls with any other."""
     ca_file: InputFile | None = None
     """The authorities to trust in place of the system's."""
-    username: str | None = None
+    user: str | None = None
     """The name to log in with."""
     password: Secret | None = None
     """Its password."""
@@ -110,8 +111,8 @@ class MailSettings(MessageSettings):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if (self.username is None) != (self.password is None):
-            raise SettingError("password" if self.username else "username", "is missing: a log-in needs both")
+        if (self.user is None) != (self.password is None):
+            raise SettingError("password" if self.user else "user", "is missing: a log-in needs both")
         if self.ca_file is not None and self.protection == "none":
             raise SettingError("ca_file", 'has no meaning with security = "none"')
         return self

@@ -121,7 +121,7 @@ class Mqtt(Output[MqttSettings]):
         return Client(
             settings.connect.host,
             settings.connect.port,
-            username=settings.username,
+            username=settings.user,
             password=settings.password.reveal() if settings.password else None,
             # The same every time, so that a new connection replaces a half-dead one.
             identifier=settings.client_id or f"eewgw{hashlib.sha256(self._topic.encode()).hexdigest()[:16]}",

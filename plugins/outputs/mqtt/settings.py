@@ -30,7 +30,7 @@ class MqttSettings(MessageSettings):
     """Use TLS and verify the broker. It is on by default with port 8883 or a `ca_file`."""
     ca_file: InputFile | None = None
     """The authorities to trust in place of the system's."""
-    username: str | None = None
+    user: str | None = None
     """The name to log in with."""
     password: Secret | None = None
     """Its password."""
@@ -53,8 +53,8 @@ class MqttSettings(MessageSettings):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.password is not None and not self.username:
-            raise SettingError("username", "is missing: a password needs one")
+        if self.password is not None and not self.user:
+            raise SettingError("user", "is missing: a password needs one")
         if self.ca_file is not None and not self.uses_tls:
             raise SettingError("ca_file", "has no meaning with tls = false")
         return self

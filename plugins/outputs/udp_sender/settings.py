@@ -8,7 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from gateway.api import Address, Secret, SettingError, Settings
 
-from ...common.forwarder import ForwarderSettings
+from ...common.forwarder import ForwarderSettings, Products
+from ...common.products import JMA_PRODUCTS
 from ...common.udp.settings import UdpLinkSettings
 
 
@@ -36,17 +37,13 @@ class UdpServerSettings(ForwarderSettings, UdpLinkSettings):
     """Our address."""
     terminals: Mapping[str, TerminalSettings] = Field(min_length=1)
     """The terminals, each under the name that it gives as `terminal`."""
+    # An observation can take hundreds of datagrams a terminal, and an aftershock's warning would wait behind.
+    products: Products = tuple(it for it in JMA_PRODUCTS if not it.startswith("VXSE5"))
+    """The types of telegram to pass, such as "VXSE45" or "code 37". By default no observations."""
 
     @property
     def names_terminals(self) -> bool:
         return self.profile.frame.field("terminal") is not None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_observations(cls, table: object) -> object:
-        """One can take hundreds of datagrams a terminal, which an aftershock's warning would wait behind."""
-        usual = [it for it in cls.model_fields["products"].default if not it.startswith("VXSE5")]
-        return {"products": usual} | table if isinstance(table, dict) else table
 
     @model_validator(mode="after")
     def _terminals_differ(self) -> Self:

@@ -108,4 +108,4 @@ async def _read(response: aiohttp.ClientResponse) -> JsonMessage:
     try:
         return JsonMessage.parse(bytes(body))
     except ValueError:
-        return JsonMessage({})  # a close has no body, and a proxy's error page is HTML
+        return JsonMessage.parse(b"{}")  # a close has no body, and a proxy's error page is HTML

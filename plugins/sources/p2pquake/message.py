@@ -9,11 +9,12 @@ _CLASSES: dict[float | None, Intensity] = dict(
 )
 _ARRIVED, _PLUM = 11, 19
 _PLACE = "earthquake.hypocenter"
-_UNKNOWN: dict[str, float] = {
-    f"{_PLACE}.latitude": -200,
-    f"{_PLACE}.longitude": -200,
-    f"{_PLACE}.depth": -1,
-    f"{_PLACE}.magnitude": -1,
+_PATHS = {
+    "latitude": f"{_PLACE}.latitude",
+    "longitude": f"{_PLACE}.longitude",
+    "depth_km": f"{_PLACE}.depth",
+    "magnitude": f"{_PLACE}.magnitude",
+    "origin_time": "earthquake.originTime",
 }
 _MAX_LEAD_S = 3600
 
@@ -26,11 +27,9 @@ def read_warning(message: JsonMessage) -> tuple[Report, list[str]]:
     report = replace(report, series=Series.WARNING, product="P2P 556")
     if cancelled:
         return report, []
-    if message.text("earthquake.originTime") or any(map(message.text, _UNKNOWN)):
+    if any(map(message.text, _PATHS.values())):
         assumed = message.text("earthquake.condition") == "仮定震源要素"
-        report = message.locate(
-            report, _UNKNOWN, origin="earthquake.originTime", name=f"{_PLACE}.name", assumed=assumed
-        )
+        report = message.locate(report, **_PATHS, name=f"{_PLACE}.name", assumed=assumed, unknown=(-200, -1))
     items = message.items("areas")
     areas = [_area(code, item, report.issued) for item in items if (code := item.area_code("name"))]
     maximum, or_more = max(

@@ -61,13 +61,16 @@ def _from_fields(message: JsonMessage, mode: Mode, left_out: list[str]) -> Repor
     if cancelled:
         return report
     level_method = message.text("CodeType").startswith(_LEVEL_METHOD)
-    magnitude = "Magnitude" if message.text("Magnitude") else "Magunitude"
     report = message.locate(
         report,
-        dict.fromkeys(("Latitude", "Longitude", "Depth", magnitude), 0),
-        origin="" if level_method else "OriginTime",  # the level method has only a detection time
+        latitude="Latitude",
+        longitude="Longitude",
+        depth_km="Depth",
+        magnitude="Magnitude" if message.text("Magnitude") else "Magunitude",
+        origin_time="" if level_method else "OriginTime",  # the level method has only a detection time
         name="Hypocenter",
         assumed=bool(message.flag("isAssumption")),
+        unknown=(0,),
     )
     items = message.items("WarnArea")
     areas = [_area(code, item, report.issued) for item in items if (code := item.area_code("Chiiki"))]
