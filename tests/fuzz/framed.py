@@ -247,5 +247,5 @@ def _display_seeds():
 def fte_d04_messages(data):
     bridge = Bridge(_settings().bridge, context := Context())
     for message in _decoded(bridge.codec, data):
-        bridge.take(message)
+        bridge.take(message, sender=None)
     return raise_alarm(context.reports)
