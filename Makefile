@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RUNS := .venv/.runs
 READY := .venv/.ready
 # Tests start many processes, and each would otherwise compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench deb pins docs torture fuzz
 
-demo: $(READY)
+demo: $(RUNS)
 	@$(BIN)/eewgw demo
 
 test: $(READY)
@@ -45,7 +46,12 @@ pins:
 	build/pins/bin/pip list --format=freeze --exclude eew-gateway --exclude pip > constraints.txt
 	rm -rf build
 
-$(READY): pyproject.toml constraints.txt
+$(RUNS): pyproject.toml constraints.txt
+	@echo "Installing into .venv, which takes about a minute the first time."
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+$(READY): $(RUNS)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
