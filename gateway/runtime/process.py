@@ -18,6 +18,7 @@ from gateway.runtime import systemd
 from gateway.runtime.fallback import keep_last_good
 from gateway.runtime.gateway import Gateway
 from gateway.runtime.log_printer import LogPrinter
+from gateway.runtime.loop import Loop
 from gateway.runtime.plan import all_advice
 
 log = logging.getLogger("gateway")
@@ -42,7 +43,8 @@ def run(load: Callable[[], Config], *, as_json: bool = False, start: Start | Non
     # The longest that the journal's thread can keep the interpreter from a telegram.
     sys.setswitchinterval(0.0002)
     try:
-        asyncio.run(_serve(start, load, lambda event: output.show(event, as_json)))
+        with asyncio.Runner(loop_factory=Loop) as runner:
+            runner.run(_serve(start, load, lambda event: output.show(event, as_json)))
     finally:
         output.finish()
 
