@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from gateway.alarm.board import Board, Hold
-from gateway.alarm.conditions import Moment
 from gateway.alarm.dispatch import Dispatcher, Host
 from gateway.alarm.firings import Decision, Firings
+from gateway.alarm.measures import Moment
 from gateway.alarm.outlook import FEW_SITES, Column, Outlook, Published
 from gateway.alarm.rule import Rule
 from gateway.alarm.rule_settings import SignalSettings

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.alarm.board import Board, Hold
-from gateway.alarm.conditions import Moment
 from gateway.alarm.firing import Firing, Phase, cancel_ends, holds_until, is_past, is_rise, is_running
+from gateway.alarm.measures import Moment
 from gateway.alarm.rule import Rule, only_upward, rank
 from gateway.alarm.tracker import EventKey
 from gateway.model.channel import Alert, Cause
@@ -209,10 +209,22 @@ class Firings:
     def _tell_cancel(self, rule: Rule, alert: Alert, now: float) -> None:
         for channel in rule.channels(alert.mode):
             self._board.tell_cancel(channel, alert, now)
-        if alert.mode is Mode.LIVE or rule.settings.drill_channels is None:
+        has_contacts = alert.mode is Mode.LIVE or rule.settings.drill_channels is None
+        if has_contacts and rule.settings.cancel_pulses and not self._another_runs(rule, alert, now):
             for channel, pulse_s in rule.settings.cancel_pulses.items():
                 owed = now + max(rule.settings.hold_s, pulse_s)
                 self._board.add(Hold(channel, rule.name, Cause.CANCEL, owed, alert, pulse_s))
+
+    def _another_runs(self, rule: Rule, cancelled: Alert, now: float) -> bool:
+        """While another live earthquake runs at the rule's sites, a cancel pulse is a false all-clear."""
+        sites = set(rule.sites)
+        return any(
+            is_running(other, firing, now) and not sites.isdisjoint(other.sites)
+            for event, firings in self.by_event.items()
+            if event[0] is Mode.LIVE and event != (cancelled.mode, cancelled.event_id)
+            for name, firing in firings.items()
+            if (other := self.rules.get(name))
+        )
 
     def next_due(self) -> float | None:
         return min((firing.due for firing in self if firing.due is not None), default=None)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
 
-from gateway.alarm.conditions import MAX_LEAD_S, Moment, compile_conditions
+from gateway.alarm.conditions import compile_conditions
+from gateway.alarm.measures import MAX_LEAD_S, Moment
 from gateway.alarm.outlook import FEW_SITES
 from gateway.alarm.rule_settings import RuleSettings
 from gateway.model.channel import Alert

@@ -41,6 +41,8 @@ class Conditions(Settings):
     """The least distance from the epicentre."""
     max_distance_km: float | None = Field(None, ge=0)
     """The greatest distance from the epicentre."""
+    level_method_km: float | None = Field(None, ge=0, le=500)
+    """A level-method report (100 gal at one station) comes from within this distance."""
     min_long_period: int | None = Field(None, ge=1, le=4)
     """The lowest long-period class for the site's area."""
     min_serial: int | None = Field(None, ge=1)
@@ -79,6 +81,7 @@ class Conditions(Settings):
             self.min_intensity,
             self.min_magnitude,
             self.max_distance_km,
+            self.level_method_km,
             self.min_long_period,
             self.warning,
         )
@@ -167,6 +170,10 @@ class RuleSettings(Conditions):
             )
         if any(nested.min_stations and nested.min_stations < self.stations for nested in self.walk()):
             raise SettingError("min_stations", "is higher than in a nested condition: lower it here too")
+        if self.stations > 1 and any(each.level_method_km is not None for each in self.walk()):
+            raise SettingError(
+                "min_stations", "must be 1 with level_method_km: such a report has one station"
+            )
         if self.band and (self.max_intensity is None or self.release != "timed"):
             raise SettingError("band", 'needs max_intensity and release = "timed"')
         if self.drill_channels is not None and not (self.drills or self.tests):

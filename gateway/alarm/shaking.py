@@ -1,44 +1,27 @@
-"""Earthquakes as meters see them, joined with JMA's so that rules act once for both."""
+"""What meters that shake mean at each site, alone and with JMA's reports of the same earthquake."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-from gateway.alarm.causes import could_cause
-from gateway.alarm.conditions import Moment
-from gateway.alarm.firing import Firing, Phase
+from gateway.alarm.attribution import CROWD, Attribution, Known
+from gateway.alarm.firing import Phase
 from gateway.alarm.firings import Firings
-from gateway.alarm.measured import MeasuredOutlook, Peaks, raise_peaks
-from gateway.alarm.meters import SAME_PLACE_KM, Meters, Spell, apart_km
+from gateway.alarm.measured import MeasuredOutlook, raise_peaks
+from gateway.alarm.measures import Moment
+from gateway.alarm.meters import SAME_PLACE_KM, Meters, Spell
 from gateway.alarm.outlook import Column, Outlook
-from gateway.alarm.track import METERS_PREFIX
 from gateway.alarm.tracker import EventKey, Tracker
 from gateway.model.measurement import METER_PRODUCT
 from gateway.model.observation import Observation
 from gateway.model.quake import Quake
-from gateway.model.report import Mode, Report
+from gateway.model.report import Report
 from gateway.model.site import Site, distance_km
-from gateway.model.time import Clock, jst
+from gateway.model.time import Clock
 
 REJUDGE_S = 5.0  # timed rules hold for as long as they are reminded
-_SAME_EVENT_KM = 200.0
-_RESUME_S = 90.0
-_CROWD = 16
 _REST_S = 0.0005  # for each meter of a crowd, so that a large fleet leaves the loop free for telegrams
 
 Columns = Callable[[Quake], list[Column]]
-
-
-@dataclass(slots=True)
-class _Event:
-    """What is known of one live earthquake. Times are monotonic."""
-
-    offset: float  # JMA's clock less the monotonic one
-    reported: Outlook | None = None  # from JMA, unless it has said nothing or has cancelled
-    alone: Peaks = field(default_factory=dict)  # what meters show by themselves
-    backed: Peaks = field(default_factory=dict)  # what they show with JMA as a witness
-    spells: list[Spell] = field(default_factory=list)
-    serial: int = 0
-    judged: float = 0.0
 
 
 class Shaking:
@@ -51,21 +34,21 @@ class Shaking:
         self._columns = columns  # of the meters' methods if the quake has measurements, else of the others
         self._forecasts = False
         self._sites: Sequence[Site] = ()
-        self._by_name: dict[str, Site] = {}
         self._index: dict[str, int] = {}
-        self._events: dict[EventKey, _Event] = {}
+        self._attribution = Attribution(clock, tracker, firings, self.meters)
+        self._events = self._attribution.events
         self._owed: dict[EventKey | None, Spell] = {}  # put off until `_rested`
         self._rested = 0.0
 
     def configure(self, sites: Sequence[Site], *, forecasts: bool) -> None:
         """Unless some method `forecasts` from meters, they are only shown and announced."""
         self._sites, self._forecasts = sites, forecasts
-        self._by_name = {site.name: site for site in sites}
+        self._attribution.sites = {site.name: site for site in sites}
         self._index = {site.name: number for number, site in enumerate(sites)}
         self.in_use = self.in_use or forecasts
 
     def forget(self, key: EventKey) -> None:
-        for spell in self._events.pop(key, _Event(0.0)).spells:
+        for spell in self._events.pop(key, Known(0.0)).spells:
             if spell.event == key:
                 spell.event = None
 
@@ -73,13 +56,13 @@ class Shaking:
         """Take a live report's moment, and return it with what meters know of the same earthquake."""
         quake, now = moment.outlook.quake, moment.monotonic
         key = (quake.mode, quake.event_id)
-        event = self._events.setdefault(key, _Event(0.0))
+        event = self._events.setdefault(key, Known(0.0))
         event.offset, event.reported = moment.now - now, moment.outlook
         if not event.spells:
-            key = self._join(key, event)
+            key = self._attribution.join(key, event)
             event = self._events[key]
-            self._inherit_pulses(key, event)
-        if len(self.meters.shaking) <= _CROWD:
+            self._attribution.inherit_pulses(key, event)
+        if len(self.meters.shaking) <= CROWD:
             self._estimate(key, event, now)
         else:  # the telegram does not wait for so many
             self._owed |= {spell.event: spell for spell in self.meters.shaking.values()}
@@ -118,15 +101,15 @@ class Shaking:
             yield from (self._follow(spell, True, now) for spell in owed.values())
 
     def _follow(self, spell: Spell, rising: bool, now: float) -> Moment | None:
-        key = self._event_for(spell, now)
-        event = self._events.get(key) or _Event(self._clock.time() - now)
+        key = self._attribution.event_for(spell, now)
+        event = self._events.get(key) or Known(self._clock.time() - now)
         due = now - event.judged >= REJUDGE_S
         if spell.event != key:
             spell.event = None
         elif not (rising or due):
             return None
         news = self._estimate(key, event, now)
-        if (crowd := len(self.meters.shaking)) > _CROWD:
+        if (crowd := len(self.meters.shaking)) > CROWD:
             self._rested = now + min(crowd * _REST_S, 0.5)
         if not event.spells:
             return None
@@ -153,7 +136,7 @@ class Shaking:
     def observation(self, spell: Spell) -> Observation | None:
         """What to announce after a spell: nothing for a knock, or for a meter that is not on our sites."""
         peak = spell.peak
-        key = spell.event or self._cause_of(spell, peak.intensity)
+        key = spell.event or self._attribution.cause_of(spell, peak.intensity)
         distances = (
             distance_km(it.latitude, it.longitude, peak.latitude, peak.longitude) for it in self._sites
         )
@@ -168,107 +151,15 @@ class Shaking:
             stations={peak.meter: peak.level},
         )
 
-    def _cause_of(self, spell: Spell, intensity: float) -> EventKey | None:
-        """JMA's earthquake that could have brought `intensity`: of several, the one that fired most rules."""
-        causes = [key for key, it in self._events.items() if self._explains(it, spell, spell.rose, intensity)]
-        return max(reversed(causes), key=self._fired, default=None)
-
-    def _explains(self, event: _Event, spell: Spell, when: float, intensity: float) -> bool:
-        return event.reported is not None and could_cause(
-            event.reported.quake, spell.latest, when + event.offset, intensity, self._by_name
-        )
-
-    def _fired(self, key: EventKey) -> int:
-        return sum(firing.fired for firing in self._firings.by_event.get(key, {}).values())
-
     def _shakes(self, key: EventKey) -> bool:
         return any(spell.event == key for spell in self.meters.shaking.values())
 
-    def _event_for(self, spell: Spell, now: float) -> EventKey:
-        if spell.event is not None and spell.rose < now:
-            return spell.event
-        cause = self._cause_of(spell, 0.0)
-        # A new peak that JMA has foretold belongs to that earthquake, and not to the foreshock still felt.
-        if cause is not None and self._fired(cause) > (self._fired(spell.event) if spell.event else 0):
-            return cause
-        nearby = (
-            other.event
-            for other in self.meters.shaking.values()
-            if other.event is not None and apart_km(other.latest, spell.latest) <= _SAME_EVENT_KM
-        )
-        return spell.event or next(nearby, None) or cause or self._resumed(now) or self._new_key()
-
-    def _resumed(self, now: float) -> EventKey | None:
-        """An earthquake that rules were acting on just before a restart."""
-        for key, track in reversed(self._tracker.running.items()):
-            if key[0] is Mode.LIVE and key not in self._events:
-                firings = self._firings.by_event.get(key, {}).values()
-                standing = [it for it in firings if it.fired and (it.measured or not track.cancelled)]
-                if any(now - max(track.heard, it.held_from) <= _RESUME_S for it in standing):
-                    return key
-        return None
-
-    def _new_key(self) -> EventKey:
-        name = base = f"{METERS_PREFIX}{jst(self._clock.time()):%Y%m%d%H%M%S}"
-        number = 1
-        while (Mode.LIVE, name) in self._tracker.running:
-            number += 1
-            name = f"{base}-{number}"
-        return Mode.LIVE, name
-
-    def _join(self, key: EventKey, event: _Event) -> EventKey:
-        """Make one earthquake of JMA's and one that meters saw first. Returns the key that it keeps."""
-        for own_key, own in self._events.items():
-            is_open = own_key[1].startswith(METERS_PREFIX) and not self._has_reports(own_key)
-            if is_open and any(
-                self._explains(event, it, when, 0.0)
-                for it in own.spells[:_CROWD]
-                for when in (it.began, it.rose)
-            ):
-                break
-        else:
-            return key
-        if self._fired(own_key) and self._fired(key):
-            return key
-        event.alone, event.spells = own.alone, [it for it in own.spells if it.event == own_key]
-        # What has fired keeps its ID: under another, outputs would take it for a further earthquake.
-        kept, dropped = (own_key, key) if self._fired(own_key) else (key, own_key)
-        if kept == own_key:
-            self._tracker.rename(key, own_key[1])
-        else:
-            self._tracker.running.pop(own_key, None)
-        self._firings.by_event.pop(dropped, None)
-        del self._events[dropped]
-        self._events[kept] = event
-        for spell in event.spells:
-            spell.event = kept
-        return kept
-
-    def _inherit_pulses(self, key: EventKey, event: _Event) -> None:
-        """Meters that still shook from a foreshock may have given this earthquake's pulse under that ID."""
-        for other_key, other in self._events.items():
-            firings = self._firings.by_event.get(other_key, {}) if other.spells and other_key != key else {}
-            for name, firing in firings.items():
-                rule = self._firings.rules.get(name)
-                pulsed = firing.measured and rule is not None and rule.settings.release == "pulse"
-                if pulsed and any(
-                    self._explains(event, it, firing.held_from, 0.0) for it in other.spells[:_CROWD]
-                ):
-                    given = Firing(
-                        replace(firing.alert, event_id=key[1]), Phase.ENDED, fired=True, measured=True
-                    )
-                    self._firings.by_event.setdefault(key, {}).setdefault(name, given)
-
-    def _has_reports(self, key: EventKey) -> bool:
-        track = self._tracker.running.get(key)
-        return track is not None and bool(track.newest)
-
-    def _estimate(self, key: EventKey, event: _Event, now: float) -> bool:
+    def _estimate(self, key: EventKey, event: Known, now: float) -> bool:
         """Ask the methods about the meters that shake now. Returns whether a site's class has risen."""
         spells = [it for it in self.meters.witnesses(now) if it.event in (None, key)]
         if not self._forecasts or not spells:
             return False
-        backed = [it for it in spells if self._explains(event, it, it.rose, it.latest.intensity)]
+        backed = [it for it in spells if self._attribution.explains(event, it, it.rose, it.latest.intensity)]
         questions = [(self._own_outlook(key, event, now).quake, spells, event.alone)]
         if event.reported is not None and backed:
             questions.append((event.reported.quake, backed, event.backed))
@@ -284,7 +175,7 @@ class Shaking:
                         event.spells.append(spell)
         return news
 
-    def _moment(self, key: EventKey, event: _Event, now: float) -> Moment:
+    def _moment(self, key: EventKey, event: Known, now: float) -> Moment:
         event.serial, event.judged = event.serial + 1, now
         outlook = self._own_outlook(key, event, now)
         self._tracker.track_for(outlook.quake.report, now)
@@ -298,7 +189,7 @@ class Shaking:
         raised = MeasuredOutlook(quake, outlook, self._index, event.alone, event.backed)
         return Moment(raised, now + event.offset, now)
 
-    def _own_outlook(self, key: EventKey, event: _Event, now: float) -> Outlook:
+    def _own_outlook(self, key: EventKey, event: Known, now: float) -> Outlook:
         """The earthquake with nothing from JMA."""
         mode, name = key
         issued, serial = now + event.offset, event.serial

@@ -1,6 +1,6 @@
 """One event's reports: order, twins and cancels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from gateway.alarm.twins import merge
 from gateway.model.events import Verdict
@@ -42,7 +42,10 @@ class Track:
             return Verdict.VOID, None
         serial, _ = self.newest.get(report.series, (-1, 0.0))
         if report.serial < serial:
-            return Verdict.LATE, None
+            if report.series is not Series.BROADCAST:
+                return Verdict.LATE, None
+            # Its serial is only the receiver's own count, which starts again after a restart.
+            report = replace(report, serial=serial)
         kept = report
         if report.serial == serial and (first := self.reports.get(report.series)) is not None:
             kept = merge(first, report)

@@ -11,7 +11,7 @@ from gateway.analysis.shock import Origin, Shock
 from gateway.analysis.trial import Course
 from gateway.analysis.wording import Note, note
 
-_JMAS_OWN = ("warning", "min_long_period")
+_JMAS_OWN = ("warning", "min_long_period", "level_method_km")
 _OF_HYPOCENTRE = ("min_magnitude", "max_magnitude", "min_distance_km", "max_distance_km")
 _NARROWING = (*_JMAS_OWN, *_OF_HYPOCENTRE, "max_intensity", "min_lead_s", "max_since_arrival_s", "hours")
 

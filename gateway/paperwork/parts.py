@@ -17,6 +17,7 @@ _BOUNDS = (
     "max_magnitude",
     "min_distance_km",
     "max_distance_km",
+    "level_method_km",
     "min_long_period",
     "min_serial",
     "min_stations",

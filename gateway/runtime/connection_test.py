@@ -54,7 +54,7 @@ async def try_entry(config: Config, key: str, running: Mapping[str, Entry]) -> F
 
 
 def _finding(entry: Entry, cause: str = "") -> Finding:
-    return Finding("failed" if cause else "passed", cause, tuple(entry._faults.values()))
+    return Finding("failed" if cause else "passed", cause, tuple(entry.faults.values()))
 
 
 async def _try_output(entry: OutputEntry) -> Finding:

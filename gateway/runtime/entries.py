@@ -41,7 +41,7 @@ class Entry:
         self.task: asyncio.Task[None] | None = None
         self._core = core
         self._running = False
-        self._faults: dict[str, str] = {}
+        self.faults: dict[str, str] = {}
         self._observers: list[tuple[type[Any], Callable[[Any], Awaitable[None] | None]]] = []
         self._subscriptions: list[Subscription] = []
         if entry.plugin_class is not None:
@@ -55,7 +55,7 @@ class Entry:
     def start(self, after: Awaitable[object] | None = None) -> None:
         """`after` is the end of the entries being replaced, which may still hold the device."""
         self._running = True
-        for name, reason in self._faults.items():
+        for name, reason in self.faults.items():
             self.fault(name, reason)
         self._subscriptions = [
             self._core.bus.subscribe(kind, handler, self._observer_trouble)
@@ -101,12 +101,12 @@ class Entry:
         self._core.bus.publish(event)
 
     def fault(self, name: str, reason: str) -> None:
-        self._faults[name] = reason
+        self.faults[name] = reason
         if self._running:
             self._core.health.set(f"{self.key}.{name}", reason)
 
     def recover(self, name: str) -> None:
-        if self._faults.pop(name, None) is not None and self._running:
+        if self.faults.pop(name, None) is not None and self._running:
             self._core.health.set(f"{self.key}.{name}", None)
 
     def subscribe(self, kind: type[EventT], handler: Callable[[EventT], Awaitable[None] | None]) -> None:

@@ -117,7 +117,7 @@ class Gateway:
             for name, settings in config.outputs()
             for channel in settings.switched().values()
         }
-        unloadable = {entry.key for entry in config.of_kind("output") if entry.error}
+        unloadable = {f"outputs.{name}" for name in self.core.failed_outputs}
         board.drop(
             lambda hold: (
                 hold.cause is Cause.LINKED

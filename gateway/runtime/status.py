@@ -1,18 +1,21 @@
 """A picture of the running gateway, as plain data."""
 
+import heapq
 from collections.abc import Mapping
 from typing import Any
 
 from gateway.alarm.board import Hold
 from gateway.alarm.firing import Firing, Phase
+from gateway.alarm.meters import Meter, Meters
 from gateway.alarm.orders import is_manual
 from gateway.config.model import Config
 from gateway.model.time import iso_time
 from gateway.runtime.core import Core
 from gateway.runtime.drills import Drills
 from gateway.runtime.entries import Entry
-from gateway.runtime.meters import meter_status
 from gateway.runtime.source_entry import SourceEntry
+
+_MOST_METERS = 100
 
 
 def status(core: Core, config: Config, entries: Mapping[str, Entry], drills: Drills) -> dict[str, Any]:
@@ -34,7 +37,7 @@ def status(core: Core, config: Config, entries: Mapping[str, Entry], drills: Dri
         "alerts": [
             _alert(firing, now) for firing in engine.firings if firing.phase in (Phase.ARMED, Phase.ON)
         ],
-        "meters": meter_status(engine.shaking.meters, now),
+        "meters": _meters(engine.shaking.meters, now),
         "test_windows": {source: round(until - now) for source, until in engine.test_windows.items()},
         "drills": [
             {
@@ -101,4 +104,24 @@ def _alert(firing: Firing, now: float) -> dict[str, Any]:
         "class": None if alert.level is None else str(alert.level),
         "low_accuracy": alert.low_accuracy,
         "seconds_left": None if alert.arrival_monotonic is None else round(alert.arrival_monotonic - now, 1),
+    }
+
+
+def _meters(meters: Meters, now: float) -> list[dict[str, Any]]:
+    """The meters that shake, and then those heard last."""
+    shown = heapq.nlargest(_MOST_METERS, meters, key=lambda it: (it in meters.shaking, it.heard))
+    return [_meter(it, it in meters.shaking, now) for it in sorted(shown, key=lambda it: it.latest.meter)]
+
+
+def _meter(meter: Meter, shaking: bool, now: float) -> dict[str, Any]:
+    latest, peak = meter.latest, meter.spell.peak if meter.spell else None
+    return {
+        "meter": latest.meter,
+        "source": meter.source,
+        "site": latest.site,
+        "intensity": latest.shown,
+        "class": str(latest.level),
+        "heard_s_ago": round(now - meter.heard, 1),
+        "shaking": shaking,
+        "peak": peak and {"intensity": peak.shown, "class": str(peak.level), "time": iso_time(peak.time)},
     }

@@ -1,8 +1,8 @@
 import pytest
 
 from gateway.alarm import orders
-from gateway.api import Cause, Intensity, Mode
-from plant import START, Plant, area, near, rule
+from gateway.api import Cause, Intensity, Mode, SiteValue
+from plant import SITE, START, Plant, area, near, rule
 
 TIMED = rule(min_intensity=4)
 BRIEF = rule(min_intensity=4, wait_for_final="false")
@@ -314,3 +314,25 @@ def test_clear_ends_a_timed_alert_but_not_a_rule_armed_for_a_live_earthquake():
     assert orders.clear(plant.engine, "someone") == ["plc.a"]
     plant.send("4", 19, at=1)
     assert plant.run(15).on("b") and not plant.on("a")
+
+
+def test_a_cancel_contact_gives_no_all_clear_while_another_earthquake_runs():
+    weak = rule("weak", "a", min_intensity=1, max_intensity=2, cancel_channels='"plc.c"')
+    plant = Plant(weak + rule("strong", "b", min_intensity=4, cancel_channels='"plc.d"'))
+    plant.send("1", 20)
+    plant.send("5+", 20, event="B")
+    plant.cancel(at=1)
+    assert not plant.on("a") and plant.on("b")
+    plant.cancel(at=3, event="B")
+    assert plant.run().switches("c") == [] and plant.switches("d") == [("on", 3), ("off", 4)]
+
+
+def test_an_earthquake_at_another_site_does_not_hold_back_a_cancel_contact():
+    far = rule("far", "b", '"depot"', min_intensity=4)
+    plant = Plant(
+        rule(min_intensity=4, cancel_channels='"plc.c"') + far, site=SITE + SITE.replace("plant", "depot")
+    )
+    plant.send("4", 20)
+    plant.send(event="B", site_values=(SiteValue("depot", Intensity.SEVEN),))
+    plant.cancel(at=1)
+    assert plant.on("b") and plant.on("c")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gateway.alarm import outlook as outlooks
 from gateway.alarm import rule as rules
-from gateway.alarm.conditions import Moment
+from gateway.alarm.measures import Moment
 from gateway.alarm.outlook import Column, Outlook, Published
 from gateway.alarm.rule import Rule
 from gateway.alarm.rule_settings import RuleSettings

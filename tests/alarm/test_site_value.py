@@ -94,3 +94,32 @@ def test_a_one_station_magnitude_gains_nothing_from_other_series(with_plum):
     with_plum.send(rank=1, **shaking(0.5, 0.5))
     with_plum.send(at=1, rank=1, hypocentre=near(9.1))
     assert not with_plum.on()
+
+
+NEAR_OR_STRONG = '[{ min_intensity = "5-", min_stations = 2 }, { level_method_km = 30 }]'
+
+
+@pytest.mark.parametrize(
+    ("hypocentre", "fires"),
+    [
+        (Hypocentre(33.7, 132.7, 10, None), True),  # 17 km away
+        (Hypocentre(33.5, 132.7, 10, None), False),  # 38 km
+        (Hypocentre(33.7, 132.7, 10, 7.0, START), False),  # one station's estimate, and no level method
+        (Hypocentre(33.7, 132.7, 10, None, START), False),
+        (Hypocentre(33.7, 132.7, 10, None, assumed=True), False),
+    ],
+)
+def test_a_rule_can_choose_to_act_on_a_level_method_report_nearby(hypocentre, fires):
+    plant = Plant(rule(min_stations=1, any=NEAR_OR_STRONG))
+    plant.send(rank=1, hypocentre=hypocentre, max_intensity=Intensity.FIVE_LOWER)
+    assert plant.on() is fires
+    if fires:
+        assert plant.state().alert.low_accuracy and plant.state().alert.level is None
+        assert "level-method" in plant.why
+        plant.send(at=2, hypocentre=near(4.0))
+        assert plant.on()
+
+
+def test_a_level_method_condition_that_two_stations_would_silence_is_refused():
+    with pytest.raises(ValueError, match="must be 1 with level_method_km"):
+        Plant(rule(level_method_km=30))

@@ -1,7 +1,7 @@
 import pytest
 
 from gateway.alarm import tracker
-from gateway.api import Discarded, Hypocentre, Mode, Series, Station
+from gateway.api import Area, Discarded, Hypocentre, Mode, Series, Station
 from plant import START, Plant, area, near, rule
 
 STOP = rule(min_intensity=4)
@@ -230,3 +230,14 @@ def test_a_repeating_broadcast_does_not_reopen_a_cancelled_warning():
     plant.cancel(at=2)
     broadcast(plant, at=6)
     assert plant.switches() == [("on", 0), ("off", 2)]
+
+
+def test_a_wider_broadcast_acts_although_its_receiver_has_begun_to_count_again():
+    plant = Plant(rule(warning='"area"'))
+    elsewhere = Area("630", warning=True)
+    broadcast = {"event": "satellite", "series": Series.BROADCAST, "warning": True}
+    plant.send(serial=2, areas=(elsewhere,), **broadcast)
+    plant.send(at=1, serial=1, areas=(elsewhere,), **broadcast)
+    assert not plant.on()
+    plant.send(at=2, serial=1, areas=(elsewhere, area(warning=True)), **broadcast)
+    assert plant.on() and plant.verdicts == ["new", "copy", "adds"]
