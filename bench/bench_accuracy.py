@@ -168,8 +168,8 @@ def main() -> None:
             before, after = (figures(chosen, method, chosen_by) for method in (0, 1))
             change = after.rms / before.rms - 1
             print(f"RMS on {name} ({before.pairs}): {before.rms:.3f} to {after.rms:.3f}, {change:+.1%}")
-    it = coverage(contents, contents.stations)
+    found = coverage(contents, contents.stations)
     print(
-        f"\n90% ranges from 2022 or 2023 ({it.ranges}): {it.inside:.0%} hold the other year's estimate,"
-        f" and {it.agreeing:.0%} allowing for its uncertainty"
+        f"\n90% ranges from 2022 or 2023 ({found.ranges}): {found.inside:.0%} hold the other year's estimate,"
+        f" and {found.agreeing:.0%} allowing for its uncertainty"
     )
