@@ -17,6 +17,7 @@ from gateway.settings.errors import suggestion
 THRESHOLDS = tuple(level for level in Intensity if Intensity.THREE <= level <= Intensity.SIX_UPPER)
 _YEAR_S = 365.25 * 86_400
 _SHORTEST_PERIOD_S = 30 * 86_400
+_WELL_COVERED = 0.75  # of a period that the operator gave, between the first earthquake and the last
 
 
 def backtest(
@@ -40,6 +41,9 @@ def backtest(
     years = (end - start) / _YEAR_S if evidence.period and end - start >= _SHORTEST_PERIOD_S else None
     scores = {name: Score(name, rule, origin, shocks, courses) for name, rule in rules.items()}
     notes = _general_notes(origin, shocks, courses) + [note("no_rate")] * (years is None) + evidence.notes
+    first, last = shocks[0].time, shocks[-1].time
+    if years and origin != "journal" and last - first < _WELL_COVERED * (end - start):
+        notes.append(note("stretched", first=iso_time(first)[:10], last=iso_time(last)[:10]))
     for name, rule in own.items():
         notes += scores[name].notes() + [note("rule_shared", rule=name)] * (len(config.sites_of(rule)) > 1)
     cases = []

@@ -11,6 +11,7 @@ from gateway.analysis.shock import Evidence, Felt, Shock
 from gateway.analysis.wording import Note, counted, note
 from gateway.model.intensity import Intensity
 from gateway.model.site import Site
+from gateway.model.time import iso_time
 
 _THRESHOLDS = (Intensity.THREE, Intensity.FOUR, Intensity.FIVE_LOWER, Intensity.FIVE_UPPER)
 _FEW = 5
@@ -49,6 +50,11 @@ def calibrate(site: Site, evidence: Evidence, listed_from: Intensity = Intensity
     notes = [*evidence.notes, *counted(area_unused=sum(it.by_area for it in evidence.shocks))]
     if len(felt_here) >= _ENOUGH_TO_SUSPECT and weakest > floor:
         notes.append(note("strong_only", level=str(weakest)))
+    # Judged from the middle of the range, because the suggestion is held back on purpose.
+    if misfits := [it for it, value in used if ground.is_misfit(value, it.felt, (term.low + term.high) / 2)]:
+        notes.append(
+            note("misfit", count=len(misfits), first=iso_time(misfits[0].time)[:16].replace("T", " "))
+        )
     judged = [(shock.felt, forecast) for shock, forecast in pairs if shock.located]
     return Calibration(
         suggested,
@@ -104,5 +110,5 @@ def _effect(
 def _cautions(used: int, change: float) -> list[Note]:
     if not used:
         return [note("nothing_usable", magnitude=ground.MIN_MAGNITUDE, forecast=ground.MIN_FORECAST)]
-    lower = [note("lower", shift=-change)] * (change < 0)
-    return [*counted(few=used * (used < _FEW)), *lower, note("in_sample")]
+    direction = [note("lower", shift=-change)] * (change < 0) + [note("higher")] * (change > 0)
+    return [*counted(few=used * (used < _FEW)), *direction, note("range"), note("in_sample")]

@@ -20,7 +20,7 @@ from gateway.telegrams import TelegramError
 TelegramReader = Callable[[Path], Iterable[object]]
 
 MAX_FILE_BYTES = 64 * 2**20
-_TABLES = (".csv", ".tsv")
+_TABLES = (".csv", ".tsv", ".xlsx")
 
 
 @dataclass
@@ -84,9 +84,7 @@ def _unzipped(file: Path) -> bytes:
         if file.is_file() and zipfile.is_zipfile(file):
             with zipfile.ZipFile(file) as archive:
                 if len(names := archive.namelist()) != 1:
-                    raise ValueError(
-                        f"{file} is a workbook or an archive of several files: save it as CSV, or unpack it"
-                    )
+                    raise ValueError(f"{file} is an archive of several files: unpack it, or save it as .xlsx")
                 with archive.open(names[0]) as member:
                     data = member.read(MAX_FILE_BYTES + 1)
         else:

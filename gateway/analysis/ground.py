@@ -26,6 +26,7 @@ PIVOT = 3.0
 CAUTIOUS_SPREAD = 0.22
 _TERMS = [step / 25 for step in range(-50, 51)]
 _HALF_STEP = 0.05  # intensities are written in tenths
+_MISFIT_SCATTERS = 4  # about where a reading is likelier to be wild than not
 _WILD = 1e-4  # the chance of a reading that has nothing to do with its row, such as a slip of the pen
 
 
@@ -74,6 +75,13 @@ def site_term(readings: Sequence[tuple[float, Felt]], listed_from: Intensity) ->
     below = list(accumulate(_posterior(log_likelihood, fitted.spread)))
     low, high = (next(t for t, share in zip(_TERMS, below, strict=True) if share >= q) for q in (0.05, 0.95))
     return Term(suggested, min(low, suggested), max(high, suggested))
+
+
+def is_misfit(forecast: float, felt: Felt, term: float) -> bool:
+    """Whether scatter cannot explain a reading, on ground with this term."""
+    fitted, (low, high) = network(), _limits(felt)
+    reach = _MISFIT_SCATTERS * fitted.scatter
+    return not low - reach <= fitted.expects(forecast) + term <= high + reach
 
 
 def _limits(felt: Felt) -> tuple[float, float]:

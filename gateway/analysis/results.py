@@ -5,6 +5,7 @@ from typing import Literal
 
 from gateway.analysis.shock import Origin, Shock
 from gateway.analysis.wording import Note
+from gateway.model.text import one_line
 from gateway.model.time import iso_time
 
 Verdict = Literal["hit", "miss", "needless", "unknown", "unchecked"]
@@ -24,7 +25,7 @@ class Earthquake:
         classes = "/".join(dict.fromkeys(map(str, (felt.lowest, felt.highest))))
         return Earthquake(
             iso_time(shock.time),
-            at.name if at else "",
+            one_line(at.name) if at else "",
             at.magnitude if at else None,
             classes if felt.is_reading else None,
             felt.value,

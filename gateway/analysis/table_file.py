@@ -1,4 +1,4 @@
-"""A table of earthquakes: our own CSV, or the export of JMA's intensity database."""
+"""A table of earthquakes: our own CSV or workbook, or the export of JMA's intensity database."""
 
 import re
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from gateway.model.report import Hypocentre
 from gateway.model.text import plain_width
 from gateway.settings.table import TableRow, read_table
 from gateway.settings.text import read_text
+from gateway.settings.workbook import is_workbook, read_sheets
 
 T = TypeVar("T")
 
@@ -34,13 +35,13 @@ _FURTHER = {
 _READINGS = ("instrumental", "intensity", "searched")
 _NOT_KNOWN = re.compile(r"|-+|-\.-|\?|n/?a|nan|null|unknown|(震度|M)?不明(データ)?|欠測", re.IGNORECASE)
 _DECIMAL = re.compile(r"-?\d*[.,]\d+|-\d")
-_HEAD_CHARACTERS = 4000
+_HEAD_CHARACTERS, _HEAD_ROWS = 4000, 30
 _MAX_ERRORS = 10
 
 
 def read_table_file(path: Path) -> tuple[list[Shock], list[Note]]:
     """Raises `ValueError`, with a line for each bad row."""
-    head = plain_width(read_text(path)[:_HEAD_CHARACTERS]).casefold()
+    head = plain_width(_beginning(path)).casefold()
     further = {
         name: others
         for name, others in _FURTHER.items()
@@ -62,13 +63,19 @@ def read_table_file(path: Path) -> tuple[list[Shock], list[Note]]:
         except ValueError as error:
             errors.append(str(error))
     if errors:
-        more = [f"and {len(errors) - _MAX_ERRORS} more rows"] * (len(errors) > _MAX_ERRORS)
+        more = [f"and {len(errors) - _MAX_ERRORS} more rows have mistakes"] * (len(errors) > _MAX_ERRORS)
         raise ValueError("\n".join(errors[:_MAX_ERRORS] + more))
     notes = counted(
         whole_as_instrumental=sum(map(str.isdigit, written)) * whole_is_instrumental,
         undivided=sum(shock.felt in UNDIVIDED.values() for shock in shocks),
     )
     return shocks, notes + [note("searched")] * ("searched" in further)
+
+
+def _beginning(path: Path) -> str:
+    if not is_workbook(path):
+        return read_text(path)[:_HEAD_CHARACTERS]
+    return " ".join(cell for rows in read_sheets(path).values() for row in rows[:_HEAD_ROWS] for cell in row)
 
 
 def _is_instrumental(written: list[str]) -> bool:
@@ -94,7 +101,8 @@ def _shock(row: TableRow, whole_is_instrumental: bool) -> Shock:
 
 
 def _time(row: TableRow) -> float:
-    date, time = row.plain("date"), row.plain("time")
+    # A workbook gives a date as its midnight.
+    date, time = row.plain("date").removesuffix(" 00:00:00"), row.plain("time")
     text = time if date in time else f"{date} {time if not _NOT_KNOWN.fullmatch(time) else ''}".strip()
     return _parsed(row, "time", parse_time, text)
 

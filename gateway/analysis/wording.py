@@ -1,9 +1,12 @@
 """What the results say in words, in Japanese and English."""
 
+import re
 import tomllib
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
+
+_ONE_OR_MANY = re.compile(r"\[([^|]*)\|([^]]*)]")
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,10 @@ def counted(**counts: int) -> list[Note]:
 
 
 def say(language: str, key: str, **values: object) -> str:
+    """In an English text, [is|are] follows the value `count`."""
     table, _, name = key.partition(".")
     japanese, english = _texts()[table][name]
+    english = _ONE_OR_MANY.sub(r"\1" if values.get("count") == 1 else r"\2", english)
     return (japanese if language == "ja" else english).format(**values)
 
 

@@ -8,7 +8,7 @@ import click
 
 from gateway.analysis.backtest import backtest as run_backtest
 from gateway.analysis.evidence import choose_site
-from gateway.analysis.results import Backtest, Tally
+from gateway.analysis.results import Backtest, Leads, Tally
 from gateway.cli.analysis import choice_of, present, read_evidence, shared_options, shown_progress
 from gateway.cli.common import echo_table, plain_errors
 from gateway.cli.loading import load_for_command
@@ -50,8 +50,8 @@ def backtest(
 def _show(result: Backtest) -> None:
     years = f" ({result.years:g} years)" if result.years else ""
     click.echo(
-        f"{result.site}: {result.earthquakes} earthquakes in the {result.origin}, {result.first[:10]} to"
-        f" {result.last[:10]}{years}; {result.observed} have a reading\n"
+        f"{result.site}: {result.earthquakes} earthquake{'s' * (result.earthquakes != 1)} in the {result.origin},"
+        f" {result.first[:10]} to {result.last[:10]}{years}; {result.observed} with a reading\n"
     )
     rows = [*result.rules, *result.thresholds]
     names = [*(it.rule for it in result.rules), *(f"({it.rule or 'threshold'})" for it in result.thresholds)]
@@ -85,11 +85,15 @@ def _show(result: Backtest) -> None:
 
 
 def _cells(it: Tally) -> list[object]:
-    lead = f"{it.lead_s.median:g} ({it.lead_s.least:g} to {it.lead_s.most:g})" if it.lead_s else None
+    lead = _lead(it.lead_s) if it.lead_s else None
     counts = (it.hits, it.late_hits, it.needless, it.unknown, it.misses, it.unchecked)
     return _known(
         [it.threshold or "", it.firings, it.firings_per_year, *counts, "" if it.firings == 0 else lead]
     )
+
+
+def _lead(it: Leads) -> str:
+    return f"{it.median:g}" + f" ({it.least:g} to {it.most:g})" * (it.least != it.most)
 
 
 def _known(values: Sequence[object]) -> list[object]:

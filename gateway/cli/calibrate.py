@@ -91,7 +91,7 @@ def _show(result: Calibration) -> None:
         f"Against {result.arv400_before:.2f}, every forecast changes by {result.intensity_change:+.2f}."
         f" One earthquake still scatters by about {result.scatter:.1f}.\n"
     )
-    header = ("from", "reached", "misses before", "after", "needless before", "after")
+    header = ("threshold", "reached", "misses before", "after", "needless before", "after")
     echo_table(header, map(astuple, result.effects))
     if result.used:
         click.echo(f"\nTo accept it, write {suggestion} in the site's table, in place of its present ground.")

@@ -236,3 +236,17 @@ def test_what_cannot_be_answered_is_refused(config, catalogue, site, options, ca
 def test_an_empty_folder_or_no_journal_is_an_error(config, tmp_path):
     assert "hold no earthquake" in command("backtest", "-c", config(), folder_of(tmp_path)).stderr
     assert "there is no journal" in command("backtest", "-c", config()).stderr
+
+
+def test_a_period_that_the_files_do_not_fill_is_pointed_out(config, catalogue):
+    filled, stretched = (
+        answer("backtest", "-c", config(), catalogue(), "--since", it) for it in ("2000-06-01", "1980-01-01")
+    )
+    assert "stretched" not in notes(filled)
+    assert notes(stretched)["stretched"] == {"first": "2001-01-01", "last": "2006-01-01"}
+
+
+def test_an_epicentres_name_cannot_break_the_table(config, catalogue):
+    text = table((WEAK, '4,"far\naway\x1b"')).replace("intensity", "intensity,name")
+    [case] = answer("backtest", "-c", config(), catalogue(text))["cases"]
+    assert case["earthquake"]["name"] == "far away"

@@ -42,6 +42,7 @@ def test_the_effect_on_misses_is_given(calibrate):
     result = calibrate(*[(WEAK, 3.1)] * 10, (STRONG, "5弱"), (STRONG, 4.3))
     [effect] = [it for it in result["effects"] if it["threshold"] == "5-"]
     assert list(effect.values())[1:] == [1, 1, 0, 0, 1]
+    assert "higher" in notes(result) and "lower" not in notes(result)
 
 
 def test_small_deep_and_distant_earthquakes_say_nothing(calibrate):
@@ -54,7 +55,15 @@ def test_small_deep_and_distant_earthquakes_say_nothing(calibrate):
 
 def test_one_slip_of_the_pen_does_not_carry_it_away(calibrate):
     sound = [(WEAK, 2.1)] * 6
-    assert calibrate(*sound, (WEAK, 7.1))["arv400"] == pytest.approx(calibrate(*sound)["arv400"], abs=0.02)
+    clean, slipped = calibrate(*sound), calibrate(*sound, (WEAK, 7.1))
+    assert slipped["arv400"] == pytest.approx(clean["arv400"], abs=0.02)
+    assert notes(slipped)["misfit"] == {"count": 1, "first": "2007-01-01 12:00"}
+    assert any(it["text"].startswith("1 reading is too far") for it in slipped["notes"])
+
+
+@pytest.mark.parametrize("felt", [0.8, 2.1, 3.6, "4"])
+def test_readings_that_hard_or_soft_ground_explains_are_not_doubted(calibrate, felt):
+    assert "misfit" not in notes(calibrate(*[(WEAK, felt)] * 4))
 
 
 @pytest.mark.parametrize("listed_from", [Intensity.ONE, Intensity.TWO])
@@ -113,3 +122,4 @@ def test_on_real_readings_the_shipped_term_is_reproduced_and_helps_in_a_later_ye
     flat, calibrated, _, plain_mean = (bench["figures"](pairs, method) for method in range(4))
     assert calibrated.rms < 0.92 * flat.rms
     assert calibrated.missed < flat.missed < plain_mean.missed
+    assert 0.7 < bench["coverage"](contents, contents.stations[::12]).agreeing < 0.95

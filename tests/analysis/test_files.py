@@ -1,7 +1,8 @@
 import json
 import zipfile
-from datetime import datetime
+from datetime import date, datetime, time
 
+import openpyxl
 import pytest
 
 from gateway.analysis.cells import parse_time
@@ -77,6 +78,15 @@ def test_a_japanese_sheet_in_shift_jis(read):
     at = shock.hypocentre
     assert at.longitude == 132.4
     assert (shock.time, at.latitude, at.depth_km, at.magnitude, shock.felt.value) == (TIME, 33.2, 0, 6.6, 4.7)
+
+
+def test_a_workbook_with_cells_for_the_date_and_the_time(read, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["発生日", "時刻", "緯度", "経度", "深さ", "M", "計測震度"])
+    book.active.append([date(2024, 4, 17), time(23, 14), 33.2, 132.4, 39, 6.6, 4.0])
+    book.save(tmp_path / "book.xlsx")
+    [shock] = read((tmp_path / "book.xlsx").read_bytes(), suffix=".xlsx").shocks
+    assert (shock.time, shock.hypocentre.depth_km, shock.felt.value) == (TIME, 39, 4.0)
 
 
 def test_a_table_needs_no_headings_nor_the_right_extension_and_repeats_count_once(read):

@@ -73,6 +73,8 @@ async def test_accepting_takes_an_administrator_the_newest_result_and_an_unedite
     await upload(operator, data=FELT.replace(b"4.8", b"four"))
     await operator.post("/api/analysis/run", json=CALIBRATE)
     assert (await ended(viewer))["error"].startswith("felt.csv, row 10, column intensity")
+    in_japanese = await ended(await site.client("viewer", "ja"))
+    assert in_japanese["error"].endswith('"four" は震度階級ではありません')
 
 
 async def test_one_run_at_a_time_at_the_lowest_priority_until_it_is_stopped(start_web, monkeypatch):

@@ -70,7 +70,7 @@ async def page(call: Call) -> web.Response:
 @feature.route("GET", "/api/analysis", Role.VIEWER, "The uploaded files, and the newest run with its result")
 async def overview(call: Call) -> Overview:
     desk = call.service.state(Desk)
-    return Overview(files=desk.sizes, run=desk.run and _state_of(desk.run, call.language))
+    return Overview(files=desk.sizes, run=desk.run and _state_of(desk.run, call))
 
 
 @feature.route(
@@ -153,7 +153,8 @@ def _findings(call: Call, number: str) -> Findings | None:
     return run.latest.findings if run is not None and str(run.number) == number else None
 
 
-def _state_of(run: Run, language: str) -> RunState:
+def _state_of(run: Run, call: Call) -> RunState:
+    language = call.language
     state, latest = run.state, run.latest  # in this order, as the thread sets them in the other
     error = latest.error.replace(f"{Path(run.job.files[0]).parent}/", "") if run.job.files else latest.error
     told = RunState(
@@ -162,7 +163,7 @@ def _state_of(run: Run, language: str) -> RunState:
         state=state,
         stage=latest.stage,
         percent=latest.percent,
-        error=error,
+        error="\n".join(map(call.translate, error.splitlines())),
     )
     if state == "done" and (findings := latest.findings) is not None:
         told.backtest, told.calibration = findings.backtest, findings.calibration
