@@ -53,7 +53,7 @@ class Coverage(NamedTuple):
 
 def load(corpus: Path) -> Contents:
     paths = [corpus / "observed", corpus / "tables" / "intensity_stations.json"]
-    return read_files(paths, lambda _: (), lambda *_: None)
+    return read_files(paths, lambda *_: None)
 
 
 def _training(contents: Contents) -> defaultdict[str, list[Shock]]:

@@ -61,7 +61,7 @@ def fit(readings: list[tuple[str, float, float]]) -> ground.Network:
 
 
 def main(observed: str, stations: str) -> None:
-    readings = training_readings(read_files([Path(observed), Path(stations)], lambda _: (), lambda *_: None))
+    readings = training_readings(read_files([Path(observed), Path(stations)], lambda *_: None))
     print(f"# Made by tools/fit_network.py from {len(readings)} of JMA's readings, all before 2024.")
     for name, value in vars(fit(readings)).items():
         print(f"{name} = {value}")

@@ -3,7 +3,7 @@
 import json
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,10 +14,9 @@ from gateway.analysis.table_file import read_table_file
 from gateway.analysis.wording import Note
 from gateway.model.observation import Observation
 from gateway.model.report import Report
+from gateway.runtime.saved_telegrams import read_telegrams
 from gateway.settings.text import read_text
 from gateway.telegrams import TelegramError
-
-TelegramReader = Callable[[Path], Iterable[object]]
 
 MAX_FILE_BYTES = 64 * 2**20
 _TABLES = (".csv", ".tsv", ".xlsx")
@@ -32,7 +31,7 @@ class Contents:
     unreadable: list[str] = field(default_factory=list)
 
 
-def read_files(paths: Sequence[Path], read_telegrams: TelegramReader, progress: Progress) -> Contents:
+def read_files(paths: Sequence[Path], progress: Progress) -> Contents:
     """A bad catalogue raises `ValueError`. A bad telegram, or a stray file in a folder, is only noted."""
     contents = Contents()
     files = [file for path in paths for file in _within(path)]
@@ -41,7 +40,7 @@ def read_files(paths: Sequence[Path], read_telegrams: TelegramReader, progress: 
         if file.suffix.lower() in _TABLES:
             _add_table(file, contents)
         elif not _add_published(file, contents):
-            _add_other(file, contents, list(read_telegrams(file)), stray=file not in paths)
+            _add_other(file, contents, stray=file not in paths)
     return contents
 
 
@@ -97,7 +96,8 @@ def _unzipped(file: Path) -> bytes:
     return data
 
 
-def _add_other(file: Path, contents: Contents, items: list[object], stray: bool) -> None:
+def _add_other(file: Path, contents: Contents, stray: bool) -> None:
+    items = read_telegrams(file)
     errors = [f"{file}: {item}" for item in items if isinstance(item, TelegramError)]
     if len(errors) == len(items) and not stray and file.suffix.lower() not in (".xml", ".json", ".bin"):
         _add_table(file, contents)

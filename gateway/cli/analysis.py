@@ -20,7 +20,6 @@ from gateway.analysis.shock import Evidence, Progress
 from gateway.analysis.svg import document
 from gateway.cli.common import Time, config_option, echo_json, json_option
 from gateway.model.site import Site
-from gateway.runtime.saved_telegrams import read_telegrams
 
 CommandT = TypeVar("CommandT", bound=Callable[..., Any])
 
@@ -59,7 +58,7 @@ def read_evidence(
     site: Site, paths: Sequence[Path], journal: Path | None, choice: Choice, progress: Progress
 ) -> Evidence:
     """The journal is read unless the files hold more than a station list. Raises `ValueError`."""
-    contents = read_files(paths, read_telegrams, progress)
+    contents = read_files(paths, progress)
     return gather(site, contents, journal if contents.stations or not paths else None, choice, progress)
 
 

@@ -48,9 +48,10 @@ def backtest(
 
 
 def _show(result: Backtest) -> None:
+    earthquakes = f"{result.earthquakes} earthquake{'s' * (result.earthquakes != 1)}"
     years = f" ({result.years:g} years)" if result.years else ""
     click.echo(
-        f"{result.site}: {result.earthquakes} earthquake{'s' * (result.earthquakes != 1)} in the {result.origin},"
+        f"{result.site}: {earthquakes} in the {result.origin},"
         f" {result.first[:10]} to {result.last[:10]}{years}; {result.observed} with a reading\n"
     )
     rows = [*result.rules, *result.thresholds]

@@ -183,7 +183,7 @@ _CATALOGUES = (
 
 @target(lambda: [*texts(*_CATALOGUES)(), zipped({"i2024.dat": _CATALOGUES[2]})], ValueError)
 def catalogues(data):
-    contents = read_files([saved(data)], lambda path: [], lambda *progress: None)
+    contents = read_files([saved(data)], lambda *progress: None)
     for at in (*contents.stations, *(listing.shock.hypocentre for listing in contents.listings)):
         assert abs(at.latitude or 0) <= 90 and abs(at.longitude or 0) <= 180, "it is not on the Earth"
     for listing in contents.listings:

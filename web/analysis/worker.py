@@ -16,7 +16,6 @@ from gateway.analysis.svg import document
 from gateway.config.load import load_config
 from gateway.model.intensity import Intensity
 from gateway.model.time import JST
-from gateway.runtime.saved_telegrams import read_telegrams
 
 from ..i18n import LANGUAGES
 from .models import Findings, Job, Message
@@ -27,7 +26,7 @@ _MAX_CASES = 100
 def analyse(job: Job, progress: Progress) -> Backtest | Calibration:
     request, config = job.request, load_config(Path(job.config))
     site = choose_site(config, request.site)
-    contents = read_files([Path(it) for it in job.files], read_telegrams, progress)
+    contents = read_files([Path(it) for it in job.files], progress)
     journal = config.file.data_dir if request.source == "journal" else None
     if journal is not None:  # of the uploads, only a station list goes with the journal
         contents = replace(contents, listings=[], telegrams=[], notes=[], unreadable=[])
