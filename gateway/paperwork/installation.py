@@ -24,6 +24,11 @@ class Installation:
             if signal.when in ("fault", "healthy")
             and (not signal.faults or any(fault.startswith("sources") for fault in signal.faults))
         ]
+        self.on_level_method = [
+            name
+            for name, rule in config.rules.items()
+            if any(each.level_method_km is not None for each in rule.walk())
+        ]
         self.fault_mail = [it.name for it in self.using("mail") if setting(it, "faults")]
 
     def using(self, *plugins: str) -> list[EntryConfig]:

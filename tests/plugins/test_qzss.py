@@ -290,6 +290,30 @@ async def test_unplugging_is_a_fault_and_old_warnings_stay_repeats(fake):
     assert len(context.reports) == 1
 
 
+async def test_a_warning_that_widens_after_a_restart_of_the_entry_fires(fake, tmp_path):
+    config = f"""{SITE}
+        [outputs.plc]
+        plugin = "modbus"
+        connect = "127.0.0.1:{free_port()}"
+        channels.stop = {{ coil = 0 }}
+        [rules.stop]
+        site = "plant"
+        channels = ["plc.stop"]
+        warning = "area"
+        [sources.sky]
+        plugin = "qzss"
+        port = "{fake.port}"
+    """
+    origin = time.time()
+    async with running(config, tmp_path) as gateway, filling(fake):
+        await gateway.until_state("sources.sky", EntryState.READY)
+        for magnitude in (60, 66):
+            fake.send(eew_message(origin, [KOCHI], magnitude=magnitude))
+        await until(lambda: len(gateway.seen(Received)) == 2)
+        await gateway.reload(config + "silence_s = 100")
+        await until(lambda: fake.send(eew_message(origin, [KOCHI, EHIME])) or gateway.seen(Commanded))
+
+
 async def test_a_receiver_that_hears_no_satellite_is_a_fault_and_is_set_up_again(fake):
     async with receiving(fake, silence_s=0.2, set_up_ublox=True) as context:
         sent = b""

@@ -5,6 +5,8 @@ import struct
 from dataclasses import dataclass
 from typing import Self
 
+from gateway.model.frozen import quick_init
+
 HEADER_BYTES = 10
 BCH_BYTES = 20
 MAX_PAYLOAD_BYTES = 720_000
@@ -24,7 +26,8 @@ _WORDS, _SWAPPED_WORDS = struct.Struct(">10H"), struct.Struct("<10H")
 _XML_PACKING = {b"\x1f\x8b": 0x08, b"PK": 0x0C, b"<?": 0x04}
 
 
-@dataclass(slots=True)
+@quick_init
+@dataclass(frozen=True, slots=True)
 class JmaFrame:
     """One frame of the JMA socket procedure. `bytes(frame)` is its form on the wire."""
 
