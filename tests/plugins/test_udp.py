@@ -186,7 +186,11 @@ async def test_with_several_sites_a_forecast_goes_only_to_the_one_named(tmp_path
     async with feed(tmp_path, SEALED + depot) as (fake, gw):
         fake.send_forecast(replace(report, serial=2))
         assert (await gw.wait_for(Received)).report.site_values == ()
-        assert any("which site" in reason for reason in gw.faults.values())
+        assert "which site" in gw.faults["sources.udp.site"]
+        await gw.reload(f'{ENTRY}connect = "{fake.address}"\n{SEALED}')  # the other site goes
+        fake.send_forecast(replace(report, serial=3))
+        await gw.wait_for(Received, lambda event: event.report.site_values)
+        assert "sources.udp.site" not in gw.faults
 
 
 async def test_unauthenticated_input_comes_only_from_the_allow_list(tmp_path):

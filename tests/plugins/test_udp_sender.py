@@ -22,6 +22,7 @@ from gateway.cli import main
 from gateway.testing.harness import free_port, running, until
 from gateway.testing.telegrams import make_report, xml_telegram
 from gateway_plugins.outputs.udp_sender import sender
+from gateway_plugins.outputs.udp_sender.settings import UdpServerSettings
 from plant import FORECASTS, SITE, rule
 
 FAR = '[sites.far]\nlatitude = 43.0\nlongitude = 141.3\narea = "101"\narv400 = 1.0\n'
@@ -248,3 +249,8 @@ async def test_wrong_terminals_are_refused(start, tmp_path, table, cause):
     result = CliRunner().invoke(main, ["check", "-c", str(path)])
     assert result.exit_code != 0
     assert cause in result.output
+
+
+def test_the_default_that_the_manual_and_the_wizard_show_leaves_observations_out():
+    shown = UdpServerSettings.model_json_schema()["properties"]["products"]["default"]
+    assert "VXSE45" in shown and not {"VXSE51", "VXSE53"} & set(shown)
