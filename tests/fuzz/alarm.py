@@ -108,4 +108,4 @@ class Context:
     def _ignore(self, *arguments):
         pass
 
-    discard = heard = count = clear = fault = subscribe = time_signal = _ignore
+    discard = heard = count = clear = fault = recover = subscribe = time_signal = _ignore
