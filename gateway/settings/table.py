@@ -23,6 +23,8 @@ _NOTE_MARKS = ("※", "#")
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(.*)""")  # two ways to stop a spreadsheet from making a number
 
+_Columns = Mapping[str, Collection[str]]  # by name, the other headings that each may have
+
 
 class _Header(NamedTuple):
     found: int  # how many known columns it names
@@ -38,7 +40,7 @@ class _Layout(NamedTuple):
 
     @staticmethod
     def of(
-        where: str, header: _Header, names: Mapping[str, str], required: Sequence[str], delimiter: str = ""
+        where: str, header: _Header, names: Mapping[str, str], required: _Columns, delimiter: str = ""
     ) -> "_Layout":
         places = _places(f"{where}, row {header.line}", header.cells, names, required)
         return _Layout(where, places, header.cells, delimiter)
@@ -81,8 +83,9 @@ class TableRow:
         )
 
     def error(self, column: str, cause: str) -> ValueError:
-        """An error to raise about a cell, which names the file, row and column."""
-        return ValueError(f"{self._layout.where}, row {self.line}, column {column}: {cause}")
+        """An error to raise about a cell, which names the file, the row and the column's own heading."""
+        heading = " ".join(self.heading(column).split()) or column
+        return ValueError(f"{self._layout.where}, row {self.line}, column {heading}: {cause}")
 
 
 def read_table(
@@ -98,7 +101,8 @@ def read_table(
     names = {
         _SPACING.sub("", _folded(it)): name for name, others in columns.items() for it in (name, *others)
     }
-    required, enough = [it for it in columns if it not in optional], min(2, len(columns))
+    required = {name: others for name, others in columns.items() if name not in optional}
+    enough = min(2, len(columns))
     if is_workbook(path):
         sheets = [(name, rows, _likeliest_header(rows, names)) for name, rows in read_sheets(path).items()]
         if not (tables := [sheet for sheet in sheets if sheet[2].found >= enough]):
@@ -166,16 +170,16 @@ def _first_records(text: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def _places(
-    where: str, header: Sequence[str], names: Mapping[str, str], required: Sequence[str]
+    where: str, header: Sequence[str], names: Mapping[str, str], required: _Columns
 ) -> dict[str, int]:
     places: dict[str, int] = {}
     for place, cell in enumerate(header):
         name = _meaning(cell, names)
         if name is not None and places.setdefault(name, place) != place:
             raise ValueError(f'{where}: "{header[places[name]]}" and "{cell}" both mean {name}: keep one')
-    for name in required:
+    for name, others in required.items():
         if name not in places:
-            headings = ", ".join(heading for heading, meant in names.items() if meant == name)
+            headings = ", ".join(dict.fromkeys((name, *others)))
             raise ValueError(f"{where}: no column for {name}: head one with any of {headings}")
     return places
 

@@ -146,7 +146,7 @@ def test_a_workbook_with_merged_cells_and_several_sheets(load):
     book["old"].sheet_state = "hidden"
     assert load(book).groups == {"西": ("a", "b 棟"), "東": ("101",)}
     book["east"]["C2"] = "?"
-    with pytest.raises(ConfigError, match="sheet east, row 2, column latitude"):
+    with pytest.raises(ConfigError, match="sheet east, row 2, column 緯度"):
         load(book)
 
 

@@ -43,6 +43,7 @@ def test_layouts_that_mean_the_same(read, text):
     [
         ("title\nname,depth\n\na,deep", 'row 4, column depth: "deep" is not a number'),
         ("name,depth\na,nan", 'row 2, column depth: "nan" is not a number'),
+        ('名称,"深さ\n(km)"\na,deep', "row 2, column 深さ (km): "),
         ("name,depth\na,1e999", '"1e999" is not a number'),
         ('name,depth\na,"1,500"', '"1,500" is not a number'),
         ("name,depth\na", "row 2, column depth: is empty"),
@@ -57,3 +58,9 @@ def test_errors_name_the_file_row_and_cause(read, text, cause):
     with pytest.raises(ValueError, match=r"table\.csv") as raised:
         read(text)
     assert cause in str(raised.value)
+
+
+def test_a_missing_column_is_offered_in_its_own_spelling(tmp_path):
+    (path := tmp_path / "table.csv").write_text("name,note\na,b")
+    with pytest.raises(ValueError, match="any of depth_km, Focal Depth"):
+        read_table(path, {"name": [], "note": [], "depth_km": ["Focal Depth"]})
