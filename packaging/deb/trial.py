@@ -91,6 +91,7 @@ async def installs() -> None:
     assert os.getpriority(os.PRIO_PROCESS, int(await pid())) == -10
     assert {"dialout", "audio"} <= {*(await sh("id -nG eew-gateway")).split()}
     assert await sh("eewgw web claim-code")
+    assert Path("/usr/share/doc/eew-gateway/plugins/outputs/modbus/README.md").exists()
     await eventually("bash -c ': < /dev/tcp/127.0.0.1/8730'")
     own = ssl.create_default_context(cafile=DATA / "web/certificate.pem")
     assert b"<html" in urllib.request.urlopen("https://localhost:8730/", context=own, timeout=30).read()
@@ -164,6 +165,8 @@ async def upgrades_but_not_in_an_alert(line: FakeJmaLine, plc: FakePlc) -> None:
 async def survives_a_spoilt_file_and_a_hang() -> None:
     good, old = CONFIG.read_text(), await pid()
     CONFIG.write_text("[spoilt")
+    await sh("systemctl reload eew-gateway", 1)
+    CONFIG.write_text("")
     await sh("systemctl reload eew-gateway", 1)
     assert await pid() == old
     await sh(f"kill -STOP {old}")
