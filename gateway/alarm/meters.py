@@ -77,6 +77,7 @@ class Meters:
         self.shaking: dict[Meter, Spell] = {}
         self._by_name: dict[str, list[Meter]] = {}
         self._count = 0
+        self._full_until = -math.inf  # or each further meter would cost a search of them all
 
     def __iter__(self) -> Iterator[Meter]:
         for namesakes in self._by_name.values():
@@ -132,9 +133,11 @@ class Meters:
 
     def _add(self, meter: Meter) -> Meter:
         if self._count >= MAX_METERS:
-            kept = [it for it in self if meter.heard - it.heard < _FORGET_S]
-            if len(kept) >= MAX_METERS:
+            if meter.heard >= self._full_until:
+                self._full_until = min(it.heard for it in self) + _FORGET_S
+            if meter.heard < self._full_until:
                 raise ValueError(f"there are {MAX_METERS:,} meters already")
+            kept = [it for it in self if meter.heard < it.heard + _FORGET_S]
             self._by_name, self._count = {}, 0
             for each in kept:
                 self._add(each)

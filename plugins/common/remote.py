@@ -12,6 +12,7 @@ from gateway.api import Address, AllowList, SettingError, Worker, read_text
 
 _NEXT_ADDRESS_S = 0.25
 _SLOW_LOOK_UP_S = 0.5
+_LONGEST_DER_BYTES = 4 + 0xFFFF
 
 
 class Remote:
@@ -66,7 +67,8 @@ class Remote:
 
 def _read_authorities(path: Path) -> str | bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(_LONGEST_DER_BYTES)
         # Windows exports a .cer file as DER, whose first bytes open a long sequence.
         authorities = data if data.startswith(b"\x30\x82") else _pem_blocks(read_text(path))
         ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=authorities)

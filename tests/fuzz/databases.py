@@ -129,7 +129,7 @@ def _fleet_file(records):
 
 async def _use_fleet(path):
     """The hub goes on noting alerts, and its page can be shown. Says whether the file was taken."""
-    (context := Context()).data_dir, context.recover = path.parent, lambda name: None
+    (context := Context()).data_dir = path.parent
     roster = {_KEY: Terminal.model_construct(name="east", key=_KEY)}
     store = fleet_store.Store(context)
     fleet = SimpleNamespace(context=context, roster=roster, refusals={}, watch=Watch(context, store, 0))

@@ -32,6 +32,7 @@ FINDINGS = {
     "patlite_properties": {"combining marks": _MARKS},
     "station_lists": {"a long number": (b"33.85", b"3" * 130_000 + b"!")},
     "site_lists": {"a long gap": (b"132.77", b"1" + b" " * 130_000 + b"!")},
+    "workbook_sheets": {"a row far below": (b'<row r="3"', b'<row r="4000000000"')},
     "catalogues": {
         "a long gap": (b"-17 23:14", b"-17" + b" " * 100_000 + b"!"),
         "a station off the Earth": "3820100\t松山\t3351\t99999999999999999999".encode(),

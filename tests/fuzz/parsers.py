@@ -73,13 +73,13 @@ def _fuzz(target, seconds, seed, folder, result):
 
 
 def fuzz_parsers(names, seconds, seed, out):
-    """Yields what went wrong. The inputs that reached new code stay in `out` for the next run."""
+    """Returns the totals, and what went wrong. Inputs that reached new code stay in `out`."""
     with atheris.instrument_imports(include=_OURS), redirect_stderr(io.StringIO()):  # it names every module
         chosen = {name: target for name, target in targets().items() if not names or name in names}
         for target in chosen.values():
             for data in target.seeds():
                 target(data)  # whatever loads on first use is instrumented too
-    total = 0
+    total, wrong = 0, []
     for name, target in chosen.items():
         (folder := out / name).mkdir(parents=True, exist_ok=True)
         for old in (result := folder / "result", *folder.glob("failed-*")):
@@ -95,7 +95,7 @@ def fuzz_parsers(names, seconds, seed, out):
         executions, spent = json.loads(result.read_text()) if result.exists() else (0, 0)
         total += executions
         print(f"{name:26}{executions:>10,} executions {spent:4.0f} s {len(failed):2} findings", flush=True)
-        yield from map(str, failed)
+        wrong += map(str, failed)
         if not result.exists():
-            yield f"{name} hung, ran out of memory or crashed: see {folder / 'log'}"
-    print(f"{len(chosen)} targets, {total:,} executions")
+            wrong.append(f"{name} hung, ran out of memory or crashed: see {folder / 'log'}")
+    return f"{len(chosen)} targets, {total:,} executions; {len(wrong)} findings", wrong

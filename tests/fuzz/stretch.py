@@ -47,9 +47,9 @@ def _stretched(seeds, chance):
 
 
 def stretch_inputs(names, seconds, seed, out):
-    """Yields what went wrong."""
+    """Returns the totals, and what went wrong."""
     signal.signal(signal.SIGPROF, _give_up)
-    total = 0
+    total, findings = 0, []
     for old in out.glob("stretched-*"):
         old.unlink()
     for name, target in targets().items():
@@ -74,5 +74,5 @@ def stretch_inputs(names, seconds, seed, out):
         print(f"{name:26}{tried:>10,} stretched, the slowest {slowest * 1000:5.0f} ms", flush=True)
         if wrong:
             (path := out / f"stretched-{name}").write_bytes(full)
-            yield f"{path} {wrong}"
-    print(f"{total:,} stretched inputs")
+            findings.append(f"{path} {wrong}")
+    return f"{total:,} inputs; {len(findings)} findings", findings

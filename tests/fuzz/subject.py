@@ -2,36 +2,47 @@
 
 import asyncio
 import re
+import signal
+import sqlite3
+import struct
+import sys
 import tempfile
 import time
-from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass, field
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from itertools import count
 from pathlib import Path
 
 import aiohttp
 
 from fakes.wolfx import FakeWolfx
+from fleet_support import cluster, command
 from gateway.api import JmaFrame
+from gateway.runtime.control_socket import ask
 from gateway.testing.harness import until
 from gateway.testing.modbus import FakePlc
 from gateway.testing.telegrams import make_report, xml_telegram
 from plant import FORECASTS, SITE, area
-from process import Process, gateway_process
+from process import gateway_process
 
 MEMORY_MB = 512
+CAPPED = ("prlimit", f"--data={MEMORY_MB * 2**20}:")  # the soft limit, as a backtest gets one of its own
+KEY = "5a" * 16
+_WAIT_S = 30
 ADMIN, PASSWORD = "the fuzzer", "correct horse battery"
 # The network is its own, so no port is taken.
-PORTS = dict(zip(("web", "line", "spare", "satellite", "meter", "served", "relay", "device"), count(20_000)))
+PORTS = dict(
+    zip(("web", "line", "spare", "satellite", "meter", "served", "relay", "device", "extra"), count(20_000))
+)
 URL = f"http://127.0.0.1:{PORTS['web']}"
 _CONFIG = """
-web = {{ listen = "127.0.0.1:{web}", max_connections = 200 }}
-sources.line = {{ plugin = "jma_line", listen = "127.0.0.1:{line}", check_s = 0, silence_s = 3600 }}
-sources.spare = {{ plugin = "jma_line", listen = "127.0.0.1:{spare}", check_s = 0 }}
+web.listen = "127.0.0.1:{web}"
+web.max_connections = 200
+sources.line = {{ plugin = "jma_line", listen = "127.0.0.1:{line}", check_s = 0, silence_s = 86400 }}
+sources.spare = {{ plugin = "jma_line", listen = "127.0.0.1:{spare}", check_s = 0, silence_s = 86400 }}
 sources.dish = {{ plugin = "satellite", listen = "127.0.0.1:{satellite}" }}
 sources.wolfx = {{ plugin = "wolfx", connect = "{wolfx}", retry_s = 0.05 }}
 sources.meter = {{ plugin = "seismometer", format = "raspberry_shake", listen = "127.0.0.1:{meter}", counts_per_gal = 1 }}
-outputs.plc = {{ plugin = "modbus", connect = "{plc}", channels.stop.coil = 0, timeout_s = 5 }}
+outputs.plc = {{ plugin = "modbus", connect = "{plc}", channels.stop.coil = 0, channels.spare.coil = 1, timeout_s = 5 }}
 outputs.served = {{ plugin = "modbus", listen = "127.0.0.1:{served}", channels.stop.coil = 0 }}
 outputs.device = {{ plugin = "modbus", connect = "127.0.0.1:{device}", channels.stop.coil = 0 }}
 outputs.relay = {{ plugin = "relay", listen = "127.0.0.1:{relay}", max_receivers = 20 }}
@@ -39,17 +50,23 @@ outputs.pcs = {{ plugin = "popup" }}
 rules.stop = {{ site = "plant", channels = ["plc.stop"], min_intensity = "5-", release = "pulse", pulse_s = 0.2 }}
 rules.tell = {{ site = "plant", channels = ["pcs.alarm"], min_intensity = "3", drills = true, hold_s = 1, wait_for_final = false }}
 """  # noqa: E501
+_HUB = """
+outputs.fleet = {{ plugin = "fleet", connect = "{}", fleet = "down", key.file = "fleet.key", terminals = "terminals.jsonl" }}
+"""  # noqa: E501
 
 
-@dataclass
 class Subject:
-    config: Path
-    process: Process
-    plc: FakePlc
-    wolfx: FakeWolfx
-    web: aiohttp.ClientSession  # logged in as the administrator
-    events: count = field(default_factory=lambda: count(20300101000000))
-    line: asyncio.StreamWriter | None = None
+    def __init__(self, config, plc, wolfx, broker):
+        self.config, self.folder, self.data = config, config.parent, config.with_name("data")
+        self.plc, self.wolfx, self.broker = plc, wolfx, broker
+        self.process = self.line = self.web = None  # `web` is logged in as the administrator
+        self.expected = []  # words of tracebacks that are no crash
+        self._events, self._skipped_s = count(20300101000000), 0.0
+        self.public = command("key", self.folder / "fleet.key").stdout.strip()
+        command("enrol", "-t", self.folder / "terminals.jsonl", "east", self.public)
+        self.hub_table = _HUB.format(broker)  # its one terminal has the gateway's own key
+        for name, content in {"key": KEY.encode(), "password": b"open sesame", "skipped": bytes(8)}.items():
+            (self.folder / name).write_bytes(content)
 
     async def reconnect(self):
         await until(lambda: _listens("line"))
@@ -58,11 +75,77 @@ class Subject:
     async def alarm_ms(self):
         """Send a new earthquake, and wait until the PLC is told to stop."""
         await until(lambda: not self.plc.coils[0])
-        report = make_report(event_id=str(next(self.events)), areas=(area("6-"),), final=True)
+        report = make_report(event_id=str(next(self._events)), areas=(area("6-"),), final=True)
         before, sent = len(self.plc.writes), time.monotonic()
         self.line.write(bytes(JmaFrame.carrying(xml_telegram(report))))
         write = await until(lambda: next((it for it in self.plc.writes[before:] if it.value), None))
         return (write.time - sent) * 1000
+
+    async def ask(self, order, **arguments):
+        return await asyncio.to_thread(ask, self.data / "control.sock", order, **arguments)
+
+    async def status(self):
+        return await self.ask("status")
+
+    async def get(self, path):
+        async with self.web.get(path, raise_for_status=True) as answer:
+            return await answer.json()
+
+    def records(self, kind, words=""):
+        """What it has printed since the trial began."""
+        return [it for it in self.process.records if it["type"] == kind and words in it["summary"]]
+
+    def journal(self, sql, *values):
+        with closing(sqlite3.connect(self.data / "journal.db", timeout=30)) as database, database:
+            return database.execute(sql, values).fetchall()
+
+    async def discarded(self, cause):
+        with suppress(AssertionError):
+            return await until(lambda: self.records("discard", cause), _WAIT_S)
+        raise AssertionError([it["summary"] for it in self.records("discard")[-5:]])
+
+    async def fault(self, cause):
+        deadline = time.monotonic() + _WAIT_S
+        while cause not in (faults := " | ".join((await self.status())["faults"].values())):
+            assert time.monotonic() < deadline, faults
+            await asyncio.sleep(0.02)
+
+    async def skip(self, seconds):
+        """Move its monotonic clock ahead."""
+        self._skipped_s += seconds
+        with (self.folder / "skipped").open("r+b") as file:
+            file.write(struct.pack("d", self._skipped_s))
+        await self.status()  # which wakes its loop
+
+    async def calm(self):
+        """Drills and tests wait until the last alarm is over."""
+        await self.ask("clear")
+        await self.skip(60)
+
+    def _reload(self, text):
+        self.config.write_text(text)
+        self.process.process.send_signal(signal.SIGHUP)
+
+    async def configure(self, text):
+        before = len(self.records("operator", "reload"))
+        self._reload(text)
+        with suppress(AssertionError):
+            return await until(lambda: len(self.records("operator", "reload")) > before, _WAIT_S)
+        raise AssertionError((await self.status())["faults"])
+
+    async def add(self, stack, keys):
+        """Run with more keys, until the stack is closed."""
+        before = self.config.read_text()
+        stack.push_async_callback(self.configure, before)
+        await self.configure(f"{keys}\n{before}")
+
+    async def refuses(self, keys, cause):
+        before = self.config.read_text()
+        try:
+            self._reload(f"{keys}\n{before}")
+            await self.fault(cause)
+        finally:
+            await self.configure(before)
 
     @property
     def peak_mb(self):
@@ -70,7 +153,8 @@ class Subject:
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) // 1024
 
     def crashes(self):
-        return re.findall(r"Traceback \(most.*?\n\S[^\n]*", self.process.log, re.DOTALL)
+        found = re.findall(r"Traceback \(most.*?\n\S[^\n]*", self.process.log, re.DOTALL)
+        return [it for it in found if not any(words in it for words in self.expected)]
 
 
 def _listens(door):
@@ -92,11 +176,18 @@ async def subject():
         config = Path(stack.enter_context(tempfile.TemporaryDirectory()), "gateway.toml")
         plc, wolfx = [await stack.enter_async_context(fake()) for fake in (FakePlc, FakeWolfx)]
         config.write_text(_CONFIG.format(**PORTS, plc=plc.address, wolfx=wolfx.url) + SITE + FORECASTS)
-        capped = gateway_process(config, "prlimit", f"--data={MEMORY_MB * 2**20}")
-        process = await stack.enter_async_context(capped)
-        await process.ready("outputs.plc", "sources.wolfx")
-        web = await stack.enter_async_context(aiohttp.ClientSession(URL, headers=await _claim(process)))
-        gateway = Subject(config, process, plc, wolfx, web)
+        broker = await stack.enter_async_context(cluster(config.parent))
+        gateway = Subject(config, plc, wolfx, broker.addresses[0])
+        hurried = (*CAPPED, sys.executable, "-m", "fuzz.hurried")
+        running = gateway_process(config, *hurried, SKIPPED_FILE=config.with_name("skipped"))
+        gateway.process = await stack.enter_async_context(running)
+        await gateway.process.ready("outputs.plc", "sources.wolfx")
+        # A skip in time cuts idle connections, so none is kept.
+        connector, headers = aiohttp.TCPConnector(force_close=True), await _claim(gateway.process)
+        web = aiohttp.ClientSession(
+            URL, headers=headers, connector=connector, cookie_jar=aiohttp.DummyCookieJar()
+        )
+        gateway.web = await stack.enter_async_context(web)
         await gateway.reconnect()
         stack.callback(lambda: gateway.line.close())
         yield gateway

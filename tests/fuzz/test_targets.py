@@ -5,7 +5,7 @@ import re
 import pytest
 
 from fuzz.findings import FINDINGS
-from fuzz.limits import TRIALS
+from fuzz.limits import trials
 from fuzz.registry import targets
 from support import ROOT
 
@@ -27,5 +27,7 @@ def test_a_finding_stays_fixed(name, what):
 
 
 def test_the_manual_names_just_the_trials_that_exist():
-    cells = re.findall(r"\| ([`\w, ]+`) \|$", (ROOT / "docs/limits.md").read_text(), re.MULTILINE)
-    assert {name.strip("`") for cell in cells for name in cell.split(", ")} == TRIALS.keys()
+    cells = re.findall(r"\| ([`\w, †]+`†?) \|$", (ROOT / "docs/limits.md").read_text(), re.MULTILINE)
+    assert {name.strip("`†") for cell in cells for name in cell.split(", ")} == {
+        name for it in trials().values() for name in it
+    }

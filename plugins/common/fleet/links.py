@@ -20,6 +20,7 @@ _RETRY_S = 0.5
 _CLOSE_WITHIN_S = 1.0
 _MAX_OUTBOX = 10_000
 _MAX_INBOX, _MAX_INBOX_BYTES = 100_000, 32 * 2**20
+_MAX_MESSAGE_BYTES = 4 * 2**20  # four times what NATS lets through by default
 
 _NO_CHECK_TIME = 0x200000  # OpenSSL's flag, which Python has no name for
 _NOT_YET_VALID, _EXPIRED = 9, 10
@@ -30,6 +31,18 @@ _Outbox = asyncio.Queue[tuple[str, bytes]]
 def _is_worth_logging(record: logging.LogRecord) -> bool:
     """The way that nats-py starts TLS makes asyncio warn, harmlessly, whenever a link closes."""
     return not str(record.msg).startswith("returning true from eof_received()")
+
+
+def _bound_messages(client: Client) -> None:
+    """nats-py would gather a message of any size that the other end announces."""
+    parser, parse = client._ps, client._ps.parse
+
+    async def bounded(data: bytes = b"") -> None:
+        if len(parser.buf) > _MAX_MESSAGE_BYTES:
+            raise ConnectionError("the broker sent a message larger than 4 MiB")
+        await parse(data)
+
+    parser.parse = bounded  # type: ignore[method-assign]
 
 
 class Links:
@@ -100,6 +113,7 @@ class Links:
     async def _serve(self, node: Remote) -> str:
         """Hold one link until it breaks, and return why."""
         client, closed = Client(), asyncio.Event()
+        _bound_messages(client)
         errors: deque[Exception] = deque(maxlen=1)
         tasks: list[asyncio.Task[object]] = []
 

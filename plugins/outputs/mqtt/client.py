@@ -10,6 +10,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from gateway.api import ServiceDown
 
 _HUNG_UP = "the broker closed the connection"
+_MAX_PACKET_BYTES = 2**20
 
 
 class Publication(NamedTuple):
@@ -25,6 +26,9 @@ class Client(aiomqtt.Client):
         super().__init__(*arguments, **options)
         self._answers: dict[int, asyncio.Future[ReasonCode | None]] = {}
         self._client.connect_timeout = self.timeout
+        self._oversize = ""
+        self._receive = self._client._sock_recv
+        self._client._sock_recv = self._receive_bounded  # type: ignore[method-assign]
 
     async def connect(self) -> None:
         """Part of this runs in a thread that cannot be cancelled. `hang_up` after it has ended."""
@@ -61,6 +65,13 @@ class Client(aiomqtt.Client):
         # After the callbacks that aiomqtt has already scheduled for this socket.
         self._loop.call_soon(self._client._sock_close)
 
+    def _receive_bounded(self, bufsize: int) -> bytes:
+        # paho asks for the whole of a packet at once, and MQTT allows 256 MB.
+        if bufsize > _MAX_PACKET_BYTES:
+            self._oversize = "the broker sent a packet larger than 1 MiB"
+            raise ConnectionError(self._oversize)
+        return self._receive(bufsize)
+
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: ReasonCode, _: Any) -> None:
         # aiomqtt counts every PUBACK as a success, even one that says "not authorized".
         if (answer := self._answers.get(mid)) is not None and not answer.done():
@@ -72,7 +83,8 @@ class Client(aiomqtt.Client):
             if not answer.done():
                 answer.set_result(None)
         if not self._connected.done():
-            self._connected.set_exception(ConnectionError(f"{_HUNG_UP}: check the port, tls and protocol"))
+            cause = self._oversize or _HUNG_UP
+            self._connected.set_exception(ConnectionError(f"{cause}: check the port, tls and protocol"))
         elif not self._connected.cancelled():
             super()._on_disconnect(*arguments, **options)
             if self._disconnected.done():

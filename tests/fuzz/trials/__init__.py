@@ -1,0 +1,1 @@
+"""A trial for each limit, in a module for each section of docs/limits.md."""

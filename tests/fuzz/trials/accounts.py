@@ -1,0 +1,70 @@
+"""Trials: users, sessions, tokens and pairing."""
+
+import asyncio
+import time
+
+import aiohttp
+
+from fuzz.subject import ADMIN, PASSWORD, URL
+from fuzz.trials.kit import post, trial
+from gateway_web.access.store import Session, Store, Token, User
+
+
+@trial
+async def log_in_attempts(gateway, stack):
+    visitor = await stack.enter_async_context(aiohttp.ClientSession(URL))
+    guesses = (visitor.post("/api/login", json={"name": f"a{n}", "password": "guess"}) for n in range(60))
+    statuses = [answer.status for answer in await asyncio.gather(*guesses)]
+    assert set(statuses) == {401, 429} and statuses.count(401) <= 20
+
+
+@trial
+async def pairing_attempts(gateway, stack):
+    async def guess():
+        return await post(gateway, "/api/popup/pair-browser", {"name": "a", "code": "guess"})
+
+    assert [await guess() for _ in range(11)] == [403] * 10 + [429]
+    await gateway.skip(280)
+    assert await guess() == 429
+    await gateway.skip(20)
+    assert await guess() == 403
+
+
+@trial
+async def pairing_offers(gateway, stack):
+    offer = {"audience": "pcs.alarm"}
+    codes = [await (await gateway.web.post("/api/popup/codes", json=offer)).json() for _ in range(101)]
+    uses = [
+        await post(gateway, "/api/popup/pair-browser", {"name": "a", "code": it["secret"]})
+        for it in codes[:2]
+    ]
+    assert uses == [403, 204]
+    assert [await post(gateway, "/api/popup/keys", offer | {"name": "a"}) for _ in range(101)] == [
+        200
+    ] * 100 + [400]
+
+
+@trial
+async def users_and_tokens(gateway, stack):
+    """The file is filled as the console would, to one below each limit."""
+    with Store(gateway.data / "web").changing() as access:
+        access.users |= {
+            f"u{n}": User("viewer", access.users[ADMIN].password) for n in range(len(access.users), 499)
+        }
+        access.tokens |= {f"t{n}": Token("a", 0, "a") for n in range(len(access.tokens), 9999)}
+    users = [{"name": name, "password": PASSWORD, "role": "viewer"} for name in "ab"]
+    assert [await post(gateway, "/api/users", it) for it in users] == [204, 409]
+    assert [await post(gateway, "/api/tokens", {"name": "a"}) for _ in range(2)] == [200, 400]
+
+
+@trial
+async def sessions(gateway, stack):
+    await gateway.skip(300)  # earlier guesses count no more
+    with (store := Store(gateway.data / "web")).changing() as access:
+        access.users["busy"] = User("viewer", access.users[ADMIN].password)
+        access.sessions |= {f"s{n}": Session("busy", time.time() + 600) for n in range(50)}
+    while "busy" not in str(await gateway.get("/api/users")):
+        await asyncio.sleep(0.05)
+    assert await post(gateway, "/api/login", {"name": "busy", "password": PASSWORD}) == 200
+    kept = [key for key, it in store.read().sessions.items() if it.user == "busy"]
+    assert len(kept) == 50 and kept[0] == "s1"
