@@ -20,7 +20,10 @@ class SourceContext(Context, Protocol):
         """
 
     def deliver_report(self, report: Report, raw: bytes) -> None:
-        """Like `deliver`, for a format that the source decoded itself. `raw` is journalled."""
+        """Like `deliver`, for a format that the source decoded itself. `raw` is journalled.
+
+        An impossible hypocentre, intensity or arrival is left out alone.
+        """
 
     def measure(self, measurement: Measurement) -> None:
         """Hand over what a seismometer has just measured. The alarm path runs inside this call.

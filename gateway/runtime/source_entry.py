@@ -18,6 +18,7 @@ from gateway.runtime.entries import Entry
 from gateway.runtime.health import PLUGIN_FAILURES, describe, raise_if_stopping
 from gateway.telegrams import Bulletin, TelegramError
 from gateway.telegrams.observed import read_observation
+from gateway.telegrams.possible import possible_part
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +69,12 @@ class SourceEntry(Entry):
 
     def deliver_report(self, report: Report, raw: bytes) -> None:
         self.last_heard = self.clock.monotonic()
-        self._receive(report, raw, self.last_heard)
+        try:
+            report = possible_part(report)
+        except TelegramError as error:
+            self.discard(str(error), raw)
+        else:
+            self._receive(report, raw, self.last_heard)
 
     def _receive(self, report: Report, raw: bytes, received: float) -> None:
         if report.series is Series.LINE_TEST:

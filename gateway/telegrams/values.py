@@ -11,10 +11,17 @@ from gateway.model.time import JST
 from gateway.telegrams.errors import TelegramError, quoted
 
 # From before 1970, so that a drill works on a host whose clock was never set.
-_EARLIEST = datetime(1969, 1, 1, tzinfo=UTC).timestamp()
-_LATEST = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
+EARLIEST = datetime(1969, 1, 1, tzinfo=UTC).timestamp()
+LATEST = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
 # An origin or arrival further ahead of its report than this would hold an output for as long.
 MAX_AHEAD_S = 3600
+HYPOCENTRE_LIMITS = {
+    "latitude": (-90, 90),
+    "longitude": (-180, 180),
+    "depth_km": (0, 1000),
+    "magnitude": (-3, 10),
+}
+INTENSITY_LIMITS = (-10, 10)
 MAX_ENTRIES = 2000  # JMA has 188 areas and 665 real-time stations
 
 _DECIMAL = re.compile(r"[+-]?[0-9]{1,9}(?:\.[0-9]{1,20})?")
@@ -43,14 +50,15 @@ def read_time(text: str, what: str) -> float:
     if moment is None or len(text) < _SHORTEST_TIME:
         raise TelegramError(f"the {what} {quoted(text)} is not a time" if text else f"the {what} is missing")
     time = (moment if moment.tzinfo else moment.replace(tzinfo=JST)).timestamp()
-    if not _EARLIEST <= time < _LATEST:
+    if not EARLIEST <= time < LATEST:
         raise TelegramError(f"the {what} {quoted(text)} is out of range")
     return time
 
 
-def read_number(text: str, what: str, lowest: float, highest: float) -> float | None:
+def read_number(text: str, what: str, limits: tuple[float, float]) -> float | None:
     """A decimal within its limits, or `None` where the sender says that it is unknown."""
     if _DECIMAL.fullmatch(text):
+        lowest, highest = limits
         if lowest <= (value := float(text)) <= highest:
             return value
         raise TelegramError(f"{what} {text} is outside {lowest} to {highest}")
@@ -96,11 +104,12 @@ def read_hypocentre(
     origin = read_time(origin_time, "origin time") if origin_time else None
     if origin is not None and origin > issued + MAX_AHEAD_S:
         raise TelegramError(f"the origin time {quoted(origin_time)} is long after the report")
+    limits = HYPOCENTRE_LIMITS
     return Hypocentre(
-        read_number(latitude, "latitude", -90, 90),
-        read_number(longitude, "longitude", -180, 180),
-        read_number(depth_km, "depth", 0, 1000) if isinstance(depth_km, str) else depth_km,
-        read_number(magnitude, "magnitude", -3, 10),
+        read_number(latitude, "latitude", limits["latitude"]),
+        read_number(longitude, "longitude", limits["longitude"]),
+        read_number(depth_km, "depth", limits["depth_km"]) if isinstance(depth_km, str) else depth_km,
+        read_number(magnitude, "magnitude", limits["magnitude"]),
         origin,
         assumed,
         name,
@@ -112,7 +121,7 @@ def read_stations(rows: Iterable[Sequence[str]]) -> tuple[Station, ...]:
     stations: dict[str, Station] = {}
     for name, code, text in rows:
         try:
-            intensity = read_number(text, "intensity", -10, 10)
+            intensity = read_number(text, "intensity", INTENSITY_LIMITS)
         except TelegramError:
             continue
         if code and intensity is not None and (code not in stations or intensity > stations[code].intensity):

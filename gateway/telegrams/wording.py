@@ -9,6 +9,7 @@ from gateway.model.intensity import Intensity
 from gateway.model.report import Area, Hypocentre, Mode, Report, Series, SiteValue
 from gateway.telegrams.errors import TelegramError, quoted
 from gateway.telegrams.values import (
+    INTENSITY_LIMITS,
     MAX_AHEAD_S,
     read_event_id,
     read_hypocentre,
@@ -163,7 +164,7 @@ def _position(coordinate: str) -> tuple[str, str, float | None]:
             return "", "", None
         raise TelegramError(f"the coordinate {quoted(coordinate)} is not a position")
     latitude, longitude, height = match.groups("")
-    height_m = read_number(height, "height in metres", -1_000_000, 0)
+    height_m = read_number(height, "height in metres", (-1_000_000, 0))
     return latitude, longitude, None if height_m is None else abs(height_m) / 1000
 
 
@@ -198,6 +199,6 @@ def _site_value(site: str, level: str, intensity: str, arrival: str) -> SiteValu
     return SiteValue(
         site,
         CLASSES.get(level),
-        read_number(intensity, "the site's intensity", -10, 10),
+        read_number(intensity, "the site's intensity", INTENSITY_LIMITS),
         read_time(arrival, "site's arrival") if arrival else None,
     )

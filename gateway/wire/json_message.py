@@ -47,7 +47,7 @@ class JsonMessage:
     def number(self, path: str) -> float | None:
         """A decimal, quoted or not."""
         try:
-            return read_number(self.text(path), path, -1e9, 1e9)
+            return read_number(self.text(path), path, (-1e9, 1e9))
         except TelegramError:
             return None
 

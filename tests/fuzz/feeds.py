@@ -13,6 +13,8 @@ from fuzz.registry import NEXT, as_text, empty_folder, messages, pieces, target,
 from fuzz.telegrams import as_json
 from gateway.api import JsonMessage, Measurement, Mode, Secret, ServiceDown, WebSocketSettings
 from gateway.model.time import VirtualClock
+from gateway.telegrams import TelegramError
+from gateway.telegrams.possible import possible_part
 from gateway.testing.telegrams import code_telegram
 from gateway_plugins.common.fleet.envelope import Notary, read_head
 from gateway_plugins.common.fleet.keys import _PRIVATE, FleetKey, _write
@@ -121,9 +123,12 @@ def fleet_hub_messages(data):
     if (body := _unpacked(0, data)) is None:
         return None
     news = [it for it in (body.news, *body.catch_up.values()) if it]
+    taken = []
     for each in news:
         each.telegram()
-    return raise_alarm([it.report for it in news if it.report], body.readings)
+        with suppress(TelegramError):  # as `deliver_report` does
+            taken += [possible_part(each.report)] if each.report else []
+    return raise_alarm(taken, body.readings)
 
 
 def _up_seeds():

@@ -5,6 +5,7 @@ import sqlite3
 import time
 from collections import Counter
 from contextlib import AsyncExitStack, asynccontextmanager, closing
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import nats
@@ -31,7 +32,6 @@ from gateway.api import (
     Received,
     Series,
     Source,
-    Station,
     Verdict,
     decode,
 )
@@ -191,14 +191,14 @@ async def test_an_impossible_report_of_a_hubs_own_source_hides_no_other(yard):
     nowhere = Hypocentre(33, 132, 10, 99)
     async with yard.hub() as hub:
         hub.deliver(strong())
-        hub.deliver(strong(serial=2, stations=(Station("1", 99),)))
-        await until(lambda: "impossible" in "".join(hub.faults.values()))
+        hub.deliver(replace(strong(serial=2), issued=1e300))
+        await hub.wait_for(Discarded)
         hub.deliver(strong(event_id="other", hypocentre=nowhere))
         async with yard.terminal() as gw:
             await until(lambda: len(gw.seen(Received)) == 2)
             first, other = (it.report for it in gw.seen(Received))
             assert first.serial == 1 and not gw.seen(Discarded)
-            assert other.areas and other.hypocentre is None and "impossible" in other.dropped
+            assert other.areas and other.hypocentre is None and "magnitude 99" in other.dropped
 
 
 async def test_a_hub_forwards_news_as_it_took_it(yard):

@@ -2,12 +2,11 @@
 
 import base64
 import zlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import (
-    AfterValidator,
     ConfigDict,
     Field,
     TypeAdapter,
@@ -24,7 +23,6 @@ _Texts = Annotated[tuple[_Text, ...], Field(max_length=10)]
 _Ago = Annotated[float, Field(ge=0, le=1e8)]
 _FINITE = ConfigDict(allow_inf_nan=False)
 _MAX_DOWN_BYTES, _MAX_UP_BYTES = 16 * 2**20, 2**19
-_MAX_TIME = 1e10  # the year 2286
 UNREADABLE = "a signed message cannot be read: is its sender of a later release?"
 
 T = TypeVar("T")
@@ -73,27 +71,6 @@ class FleetStatus:
     results: Annotated[tuple[Result, ...], Field(max_length=10)] = ()
 
 
-def _possible(report: Report) -> Report:
-    """A signature says who sent a report, and not that its numbers can be worked with."""
-    bounded: list[tuple[float | None, float]] = [(report.issued, _MAX_TIME), (report.serial, 2**62)]
-    bounded += [(it.arrival, _MAX_TIME) for it in report.areas]
-    bounded += [(it.arrival, _MAX_TIME) for it in report.site_values]
-    bounded += [(it.intensity, 10) for it in report.stations]
-    bounded += [(it.intensity, 10) for it in report.site_values]
-    if _beyond(bounded):
-        raise ValueError("the report is impossible")
-    if (at := report.hypocentre) is None:
-        return report
-    bounded = [(at.latitude, 90), (at.longitude, 180), (at.depth_km, 1000), (at.magnitude, 10)]
-    if _beyond([*bounded, (at.origin_time, _MAX_TIME)]) or (at.depth_km or 0) < 0:
-        return replace(report, hypocentre=None, dropped="the hub's hypocentre is impossible")
-    return report
-
-
-def _beyond(bounded: list[tuple[float | None, float]]) -> bool:
-    return any(value is not None and abs(value) > most for value, most in bounded)
-
-
 def _or_none(written: object, validate: ValidatorFunctionWrapHandler) -> object:
     try:
         return validate(written)
@@ -107,7 +84,7 @@ class News:
 
     raw: str  # compressed and in Base64, which is several times quicker to read than the telegram as JSON
     mode: Mode
-    report: Annotated[Report, AfterValidator(_possible)] | None = None
+    report: Report | None = None
 
     @staticmethod
     def of(telegram: bytes, mode: Mode, report: Report | None = None) -> "News":

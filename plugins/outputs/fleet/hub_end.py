@@ -106,10 +106,6 @@ class FleetHub:
         if len(body := self._down.pack(Down(news))) > _MAX_PAYLOAD // _MAX_CURRENT:
             news = replace(news, raw="")  # a terminal only journals it
             body = self._down.pack(Down(news))
-        try:
-            self._down.unpack(body)
-        except ValueError:
-            raise ValueError(f"an impossible report from {event.source} was not sent to the fleet") from None
         message = self._publish(self._subjects.terminals, body)
         if report.series is not Series.LINE_TEST:
             kept = [it for it in self._still_current().items() if not _supersedes(report, it[1].report)]
