@@ -195,6 +195,13 @@ def forecast_data(forecast: SiteForecast) -> dict[str, Any]:
     }
 
 
+def plain_value(value: Any) -> Any:
+    """For what `json.dumps` does not know, such as numpy's numbers from a plugin. It never raises."""
+    if isinstance(value, frozenset):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+
 def _known(value: object) -> str:
     return "unknown" if value is None else str(value)
 

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from gateway.alarm.memory import Memory
+from gateway.journal.records import plain_value
 from gateway.journal.schema import JournalError
 
 FILE_NAME = "state.json"
@@ -55,9 +56,9 @@ def encode_state(state: State) -> bytes:
     try:
         return _FORMAT.dump_json(state)
     except ValueError:
-        # A lone surrogate, from a terminal in another encoding or from a feed, would block every later save.
+        # A lone surrogate from a terminal or a feed, or a plugin's odd number, would block every later save.
         plain = _FORMAT.dump_python(state)
-        return json.dumps(plain, ensure_ascii=False, default=list).encode(errors="replace")
+        return json.dumps(plain, ensure_ascii=False, default=plain_value).encode(errors="replace")
 
 
 def load_state(folder: Path) -> State | None:

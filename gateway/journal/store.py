@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gateway.alarm.track import METERS_PREFIX
-from gateway.journal.records import Record
+from gateway.journal.records import Record, plain_value
 from gateway.journal.schema import FILE_NAME, open_for_writing
 from gateway.model.events import Event, Forecasted, Received, Verdict
 from gateway.model.report import Report
@@ -119,7 +119,7 @@ def _row(record: Record) -> tuple[object, ...]:
         None if record.serial is None else min(record.serial, 2**62),
         _text(record.subject),
         _text(record.summary),
-        _text(json.dumps(record.data, ensure_ascii=False, separators=(",", ":"))),
+        _text(json.dumps(record.data, ensure_ascii=False, separators=(",", ":"), default=plain_value)),
         zlib.compress(record.raw, 3) if record.raw else None,
     )
 

@@ -74,8 +74,8 @@ class Writer:
 
     def _run(self) -> None:
         while True:
-            closing = self._closing.is_set()
             self._wakeup.clear()
+            closing = self._closing.is_set()
             self.busy_since = time.monotonic()
             written = self._try_writing()
             self._look_after_disk()

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from gateway.journal.lull import Lull
-from gateway.journal.records import records_of
+from gateway.journal.records import plain_value, records_of
 from gateway.model.events import (
     Decided,
     EntryChanged,
@@ -78,7 +78,7 @@ def _is_notable(event: Event) -> bool:
 def _show(event: Event, as_json: bool) -> None:
     for number, record in enumerate(records_of(event, {})):
         if as_json:
-            _write(1, json.dumps(record.as_json(), ensure_ascii=False))
+            _write(1, json.dumps(record.as_json(), ensure_ascii=False, default=plain_value))
         elif number < _MAX_FORECAST_LINES:
             kind = "recovery" if isinstance(event, FaultChanged) and not event.active else record.kind
             _write(1, f"{iso_time(record.time)} {kind:<12} {record.line()}")

@@ -26,9 +26,10 @@ class Loop(asyncio.SelectorEventLoop):
         if (answer := self._lookups.get(question)) is None:
             if len(self._lookups) >= MAX_LOOKUPS:
                 raise OSError(f"{MAX_LOOKUPS} names are waiting for the name server")
-            answer = self._lookups[question] = Future()
+            answer = Future()
             answer.set_running_or_notify_cancel()  # so that one who gives up does not cancel it for all
             threading.Thread(target=_look_up, args=(question, answer), name="look-up", daemon=True).start()
+            self._lookups[question] = answer  # only now, as without a thread it would never end
         return await asyncio.wrap_future(answer)
 
 

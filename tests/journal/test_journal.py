@@ -6,14 +6,27 @@ import sqlite3
 import subprocess
 from contextlib import closing
 
+import numpy as np
 import pytest
 
-from gateway.api import Discarded, Intensity, Mode, Observation, Observed, Trace
+from gateway.api import (
+    ClockChecked,
+    Discarded,
+    Estimate,
+    Forecast,
+    Intensity,
+    Mode,
+    Observation,
+    Observed,
+    Settings,
+    Trace,
+)
 from gateway.journal import writer
 from gateway.journal.export import csv_lines
 from gateway.journal.history import Query, read_records
 from gateway.journal.records import Record
 from gateway.journal.schema import MIGRATIONS, JournalError, open_for_writing
+from gateway.journal.state import load_state
 from gateway.journal.store import Store
 from gateway.testing.harness import running, until
 from gateway.testing.telegrams import make_report, observation_telegram, xml_telegram
@@ -58,6 +71,34 @@ async def test_an_earthquake_is_recorded_from_raw_telegram_to_observation(plc, t
     assert (quake["forecast"], quake["observed"], quake["fired"]) == ({"plant": "4"}, {"plant": "5-"}, ["r"])
     assert (await eewgw("history", "-c", config, "--csv", tmp_path / "out.csv"))[0] == 0
     assert '=""20300101000000""' in (tmp_path / "out.csv").read_text("utf-8-sig")
+
+
+async def test_a_method_that_gives_numpys_numbers_is_recorded_and_its_alert_saved(plc, tmp_path):
+    class Own(Forecast):
+        settings_class = Settings
+
+        def estimate(self, quake, site):
+            return Estimate(
+                Intensity.SEVEN, np.int64(5), np.float32(6.75), long_period=np.int8(2), plum=np.True_
+            )
+
+    config = wired(plc, STOP + '[forecasts.own]\nplugin = "own"\n')
+    async with running(config, tmp_path, plugins={"own": Own}) as gw:
+        gw.deliver(make_report(hypocentre=near()))
+        await until(lambda: plc.coils[0])
+    (forecast,) = read_records(tmp_path / "data", Query(kinds=["forecast"]))
+    assert (forecast.data["intensity"], forecast.data["stations"]) == (6.75, 5)
+    (hold,) = load_state(tmp_path / "data").memory.holds
+    assert (hold.alert.intensity, hold.alert.long_period, hold.alert.plum) == (6.75, 2, True)
+
+
+def test_an_event_that_cannot_be_stored_costs_only_its_own_record(tmp_path):
+    journal = writer.Writer(tmp_path, lambda name, reason: None)
+    journal.submit(
+        [ClockChecked(START, Trace(), "x", 0.0, object()), Discarded(START, Trace(), "x", b"", "junk")]
+    )
+    journal.close(10)
+    assert summaries(tmp_path)[-1] == "junk" and len(summaries(tmp_path)) == 2
 
 
 @pytest.mark.parametrize("name", ["journal.db", "state.json"])

@@ -58,3 +58,16 @@ def test_waiting_names_are_limited(asked):
             await loop.getaddrinfo("dead again", 502)
 
     run(work)
+
+
+def test_a_look_up_that_got_no_thread_is_tried_afresh(asked, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    async def work(loop):
+        with monkeypatch.context() as patch, pytest.raises(RuntimeError):
+            patch.setattr(threading.Thread, "start", refuse)
+            await loop.getaddrinfo("alive", 502)
+        assert await asyncio.wait_for(loop.getaddrinfo("alive", 502), 10) == ["its address"]
+
+    run(work)
