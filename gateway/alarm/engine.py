@@ -113,7 +113,8 @@ class Engine:
             self._publish(Discarded(time, Trace(received, decoded), source, raw, reason))
             return None
 
-        verdict, quake = self.tracker.track_for(report, decoded).accept(report)
+        track = self.tracker.track_for(report, decoded)
+        verdict, quake = track.accept(report)
         if quake is None:
             self._publish(Received(time, Trace(received, decoded), source, raw, report, verdict, dry))
             return verdict
@@ -121,17 +122,19 @@ class Engine:
         forecast = self.clock.monotonic()
         with_meters = self.shaking.in_use and quake.mode is Mode.LIVE
         if quake.cancelled:
+            if with_meters:  # for what a timer has fired since the meters were last judged
+                self.shaking.mark_measured(quake, decoded)
             self.firings.cancel(quake, decoded)
         else:
             # A report cannot come from the future, so if it seems to, our clock is behind.
-            now = max(time, report.issued) if trusted else report.issued
+            now = max(time, report.issued) if trusted else track.time_by(report, verdict, decoded)
             moment = Moment(outlook, now, decoded)
             if with_meters:
                 moment = self.shaking.reported(moment)
                 quake, outlook = moment.outlook.quake, moment.outlook
             self.firings.judge(moment, dry)
             if with_meters:
-                self.shaking.mark_measured(moment)
+                self.shaking.mark_measured(quake, decoded)
         trace, index = Trace(received, decoded, forecast, self.clock.monotonic()), self._site_index
 
         def story() -> Story:
@@ -167,7 +170,7 @@ class Engine:
         self.dispatcher.finish()
         time, outlook = self.clock.time(), moment.outlook
         self.firings.judge(moment, False)
-        self.shaking.mark_measured(moment)
+        self.shaking.mark_measured(outlook.quake, moment.monotonic)
         trace, index = Trace(received, decided=self.clock.monotonic()), self._site_index
 
         def story() -> Story:

@@ -31,6 +31,7 @@ class Firing:
     fired: bool = False
     dry: bool = False  # a drill that drives nothing
     measured: bool = False  # meters alone would have fired it, so JMA cannot cancel it
+    withdrawn: bool = False  # JMA cancelled, and it stays on only until an operator releases it
 
 
 def holds_until(rule: Rule, firing: Firing) -> float | None:

@@ -155,7 +155,7 @@ class Firings:
         raised = rank(alert.level) > rank(old.level)
         firing.final = moment.outlook.quake.final
         if sites:
-            firing.last_qualified = now
+            firing.last_qualified, firing.withdrawn = now, False
             firing.held_from = max(firing.held_from, rule.last_arrival(moment, sites))
         self._renew(rule, firing, alert)
         if firing.due is None and is_rise(rule, old, alert):
@@ -181,6 +181,7 @@ class Firings:
 
     def cancel(self, quake: Quake, now: float) -> None:
         """Undo what fired for this event, and only that."""
+        told = []
         for firing in self.by_event.get((quake.mode, quake.event_id), {}).values():
             if firing.measured:
                 if firing.phase is Phase.ON:
@@ -195,6 +196,7 @@ class Firings:
                 firing.phase, firing.due = Phase.CANCELLED, None
                 continue
             if firing.phase is Phase.ON and not cancel_ends(rule, firing):
+                firing.withdrawn = True
                 self._decide(firing, Outcome.HELD, "JMA cancelled, but only an operator releases this rule")
             else:
                 dropped = self._let_go(firing, alert.serial)
@@ -204,32 +206,38 @@ class Firings:
                 firing.phase, firing.due = Phase.CANCELLED, None
                 self._decide(firing, Outcome.CANCELLED, "JMA cancelled the earthquake")
             if rule is not None and not firing.dry:
-                self._tell_cancel(rule, alert, now)
+                told.append((rule, alert))
+        for rule, alert in told:  # only now is it known what still runs
+            self._tell_cancel(rule, alert, now)
 
     def _tell_cancel(self, rule: Rule, alert: Alert, now: float) -> None:
         for channel in rule.channels(alert.mode):
             self._board.tell_cancel(channel, alert, now)
         has_contacts = alert.mode is Mode.LIVE or rule.settings.drill_channels is None
-        if has_contacts and rule.settings.cancel_pulses and not self._another_runs(rule, alert, now):
+        if has_contacts and rule.settings.cancel_pulses and not self._runs_at(rule, now):
             for channel, pulse_s in rule.settings.cancel_pulses.items():
                 owed = now + max(rule.settings.hold_s, pulse_s)
                 self._board.add(Hold(channel, rule.name, Cause.CANCEL, owed, alert, pulse_s))
 
-    def _another_runs(self, rule: Rule, cancelled: Alert, now: float) -> bool:
-        """While another live earthquake runs at the rule's sites, a cancel pulse is a false all-clear."""
+    def _runs_at(self, rule: Rule, now: float) -> bool:
+        """While a live earthquake runs at the rule's sites, a cancel pulse is a false all-clear."""
         sites = set(rule.sites)
         return any(
-            is_running(other, firing, now) and not sites.isdisjoint(other.sites)
-            for event, firings in self.by_event.items()
-            if event[0] is Mode.LIVE and event != (cancelled.mode, cancelled.event_id)
-            for name, firing in firings.items()
-            if (other := self.rules.get(name))
+            is_running(other, it, now) and not sites.isdisjoint(other.sites)
+            for it in self
+            if it.alert.mode is Mode.LIVE and not it.withdrawn and (other := self.rules.get(it.alert.rule))
         )
+
+    def _is_overtaken(self, hold: Hold, now: float) -> bool:
+        """Whether this is a cancel pulse that no device got before a further earthquake came."""
+        rule = self.rules.get(hold.owner) if hold.cause is Cause.CANCEL and not hold.confirmed else None
+        return rule is not None and self._runs_at(rule, now)
 
     def next_due(self) -> float | None:
         return min((firing.due for firing in self if firing.due is not None), default=None)
 
     def advance(self, now: float) -> None:
+        self._board.drop(lambda hold: self._is_overtaken(hold, now))
         for firing in [each for each in self if each.due is not None and each.due <= now]:
             rule = self.rules.get(firing.alert.rule)
             if firing.phase is Phase.ON:

@@ -5,7 +5,7 @@ from operator import attrgetter
 
 from gateway.alarm.board import Hold
 from gateway.alarm.engine import Engine
-from gateway.alarm.firing import Firing
+from gateway.alarm.firing import Firing, Phase
 from gateway.alarm.orders import is_manual
 from gateway.alarm.rule import Rule
 from gateway.alarm.track import Track
@@ -31,11 +31,15 @@ class Memory:
 
 
 def remember(engine: Engine) -> Memory:
-    # Reports are left out: the next one brings all their facts again.
+    # Reports are large, and only an armed rule needs them: one from another series alone would disarm it.
+    armed = {(it.alert.mode, it.alert.event_id) for it in engine.firings if it.phase is Phase.ARMED}
     return Memory(
         engine.clock.time(),
         engine.clock.monotonic(),
-        [replace(track, newest=dict(track.newest), reports={}) for track in engine.tracker.running.values()],
+        [
+            replace(track, newest=dict(track.newest), reports=dict(track.reports) if key in armed else {})
+            for key, track in engine.tracker.running.items()
+        ],
         [Firing(*_FIRING(firing)) for firing in engine.firings],
         [Hold(*_HOLD(hold)) for hold in engine.board.holds() if hold.cause in _KEPT_CAUSES],
         dict(engine.test_windows),
@@ -56,7 +60,10 @@ def recall(engine: Engine, memory: Memory, *, same_boot: bool) -> list[Hold]:
         return replace(alert, arrival_monotonic=moved(alert.arrival_monotonic))
 
     for track in memory.tracks:
-        engine.tracker.running[track.mode, track.event_id] = replace(track, heard=track.heard + shift)
+        timed_by = track.timed_by and (track.timed_by[0], track.timed_by[1] + shift)
+        engine.tracker.running[track.mode, track.event_id] = replace(
+            track, heard=track.heard + shift, timed_by=timed_by
+        )
     for firing in memory.firings:
         alert = moved_alert(firing.alert)
         engine.firings.by_event.setdefault((alert.mode, alert.event_id), {})[alert.rule] = replace(

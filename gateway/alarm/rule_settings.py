@@ -12,6 +12,16 @@ from gateway.settings.base import SettingError, Settings
 from gateway.settings.fields import IntensityClass, Names, one_or_many
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
+_UNKNOWN_TO_THE_LEVEL_METHOD = (
+    "min_intensity",
+    "max_intensity",
+    "min_magnitude",
+    "max_magnitude",
+    "min_distance_km",
+    "max_distance_km",
+    "min_long_period",
+    "min_lead_s",
+)
 
 
 def _checked_hours(text: str) -> str:
@@ -101,6 +111,14 @@ class Conditions(Settings):
             raise SettingError(
                 "or_warning", 'needs min_intensity; for the warning alone write warning = "area"'
             )
+        if any(each.level_method_km is not None for each in self.walk()):
+            for key in _UNKNOWN_TO_THE_LEVEL_METHOD:
+                if getattr(self, key) is not None:
+                    raise SettingError(
+                        key,
+                        "is a condition that a level-method report cannot meet: give it and level_method_km"
+                        " a table each in `any`, and use no template",
+                    )
         return self
 
 

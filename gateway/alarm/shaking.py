@@ -122,13 +122,13 @@ class Shaking:
             return None
         return self._moment(key, event, now)
 
-    def mark_measured(self, moment: Moment) -> None:
+    def mark_measured(self, quake: Quake, now: float) -> None:
         """Note which rules the meters would have fired by themselves, as JMA cannot cancel those."""
-        key = (moment.outlook.quake.mode, moment.outlook.quake.event_id)
+        key = (quake.mode, quake.event_id)
         if (event := self._events.get(key)) is None or not event.alone:
             return
-        own = self._own_outlook(key, event, moment.monotonic)
-        alone = replace(moment, outlook=MeasuredOutlook(own.quake, own, self._index, event.alone))
+        own = self._own_outlook(key, event, now)
+        alone = Moment(MeasuredOutlook(own.quake, own, self._index, event.alone), now + event.offset, now)
         for name, firing in self._firings.by_event.get(key, {}).items():
             if firing.fired and not firing.measured and (rule := self._firings.rules.get(name)):
                 firing.measured = firing.phase is not Phase.ARMED and bool(rule.qualifying(alone))

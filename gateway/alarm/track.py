@@ -15,7 +15,7 @@ _PRECEDENCE = {Series.FORECAST: 3, Series.WARNING: 2, Series.REALTIME: 1, Series
 
 @dataclass(slots=True)
 class Track:
-    """What is known of one event. All but `reports` outlasts a restart."""
+    """What is known of one event. It outlasts a restart, but `reports` only while a rule is armed."""
 
     mode: Mode
     event_id: str
@@ -29,6 +29,7 @@ class Track:
     warned_areas: frozenset[str] = frozenset()
     aliases: tuple[str, ...] = ()
     reports: dict[Series, Report] = field(default_factory=dict)
+    timed_by: tuple[float, float] | None = None  # an issue time and when it was heard, monotonic
 
     @property
     def cancelled(self) -> bool:
@@ -53,6 +54,18 @@ class Track:
                 return Verdict.COPY, None
         self._keep(kept)
         return Verdict.NEW if report.serial > serial else Verdict.ADDS, self._quake(report)
+
+    def time_by(self, report: Report, verdict: Verdict, now: float) -> float:
+        """JMA's time as the reports tell it, for when our own clock is in doubt.
+
+        A late twin or warning would set it back and so put off the arrival. A broadcast's time is only rough.
+        """
+        is_next = report.series is Series.FORECAST and verdict is Verdict.NEW
+        is_later = self.timed_by is None or report.issued > self.timed_by[0]
+        if is_next or (is_later and report.series is not Series.BROADCAST):
+            self.timed_by = (report.issued, now)
+        issued, heard = self.timed_by or (report.issued, now)
+        return issued + (now - heard)
 
     def _is_void(self, report: Report) -> bool:
         if self.cancelled_at is None:
@@ -120,9 +133,8 @@ class Track:
         areas_issued, area_stations = None, 0
         site_values: tuple[SiteValue, ...] = ()
         reports = self.reports.values()
-        for each in (
-            sorted(reports, key=_age) if len(reports) > 1 else reports
-        ):  # the newest is last, and wins
+        # The newest is last, and wins.
+        for each in sorted(reports, key=_age) if len(reports) > 1 else reports:
             warning = warning or each.warning
             station_count = max(station_count, each.station_count)
             site_values = each.site_values or site_values

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from gateway.model.channel import OFF, Cause, ChannelState
 from gateway.model.events import Confirmed, Drifted, EntryState, Event, Missed, Trace
+from gateway.model.report import Mode
 from gateway.model.time import Clock
 from gateway.plugin.output import Output, OutputSettings, Refused, SwitchSettings
 from gateway.runtime.health import PLUGIN_FAILURES, describe, is_bug, raise_if_stopping
@@ -14,6 +15,12 @@ from gateway.runtime.output_channel import UNKNOWN, Channel, shape
 from gateway.runtime.wakeup import Wakeup
 
 _ALARMS = (Cause.ALERT, Cause.CANCEL, Cause.LINKED)
+
+
+def _takes_over(new: ChannelState, old: ChannelState) -> bool:
+    """Whether a channel that is on already is now on for a further alarm, as for a live one in a drill."""
+    was_live, is_live = (it.alert is not None and it.alert.mode is Mode.LIVE for it in (old, new))
+    return new.cause is not old.cause or (is_live and not was_live)
 
 
 class Owner(Protocol):
@@ -60,7 +67,7 @@ class OutputTask:
         """The hand-over from the alarm path. Returns what the caller must wake, if anything."""
         channel = self.channels[name]
         alarm = state.on and state.cause in _ALARMS
-        new_alarm = alarm and (state.cause is not channel.wanted.cause or not channel.wanted.on)
+        new_alarm = alarm and (not channel.wanted.on or _takes_over(state, channel.wanted))
         if state.on and not channel.wanted.on:
             channel.since, channel.alerted = self._clock.monotonic(), False
         if channel.owed is None or not state.on:

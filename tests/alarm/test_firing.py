@@ -336,3 +336,22 @@ def test_an_earthquake_at_another_site_does_not_hold_back_a_cancel_contact():
     plant.send(event="B", site_values=(SiteValue("depot", Intensity.SEVEN),))
     plant.cancel(at=1)
     assert plant.on("b") and plant.on("c")
+
+
+def test_a_false_alarm_under_two_ids_gives_its_cancel_contact_once_both_are_cancelled():
+    plant = Plant(rule(template='"machinery"', cancel_channels='"plc.c"'))
+    plant.send("5+", 20)
+    plant.send("5+", 20, event="B")
+    plant.cancel(at=2)
+    plant.cancel(at=3, event="B")
+    assert plant.run().switches("c") == [("on", 3), ("off", 4)] and plant.on()
+
+
+def test_a_reopened_earthquake_holds_back_the_cancel_contact_of_another():
+    plant = Plant(rule(template='"machinery"', cancel_channels='"plc.c"'))
+    plant.send("5+", 20)
+    plant.cancel(at=1)
+    plant.send("5+", 17, at=3)
+    plant.send("5+", 20, event="B")
+    plant.cancel(at=4, event="B")
+    assert plant.run().switches("c") == [("on", 1), ("off", 2)]

@@ -123,3 +123,16 @@ def test_a_rule_can_choose_to_act_on_a_level_method_report_nearby(hypocentre, fi
 def test_a_level_method_condition_that_two_stations_would_silence_is_refused():
     with pytest.raises(ValueError, match="must be 1 with level_method_km"):
         Plant(rule(level_method_km=30))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"template": '"machinery"', "level_method_km": 30},
+        {"template": '"machinery"', "any": NEAR_OR_STRONG},
+        {"any": "[{ level_method_km = 30, min_magnitude = 5 }]"},
+    ],
+)
+def test_a_level_method_condition_that_could_never_hold_is_refused(keys):
+    with pytest.raises(ValueError, match="a level-method report cannot meet"):
+        Plant(rule(min_stations=1, **keys))

@@ -241,3 +241,27 @@ def test_a_wider_broadcast_acts_although_its_receiver_has_begun_to_count_again()
     assert not plant.on()
     plant.send(at=2, serial=1, areas=(elsewhere, area(warning=True)), **broadcast)
     assert plant.on() and plant.verdicts == ["new", "copy", "adds"]
+
+
+@pytest.mark.parametrize(
+    "late",
+    [
+        {"serial": 1, "issued": 0, "final": True},
+        {"series": Series.WARNING, "warning": True, "issued": -1},
+        {"series": Series.BROADCAST, "event": "satellite", "issued": -120},  # timed by our own clock
+        {"series": Series.BROADCAST, "event": "satellite", "issued": 60},
+    ],
+)
+def test_without_a_trusted_clock_a_late_twin_or_a_broadcast_does_not_move_the_stop_time(late):
+    plant = Plant(rule(min_intensity=4, stop_time_s=5))
+    plant.send(hypocentre=near(), trusted=False)
+    stop_time = round(plant.engine.next_due(), 1)
+    plant.send(at=8, hypocentre=near(), trusted=False, **late)
+    assert plant.quake.event_id == "A" and plant.run().switches()[0] == ("on", stop_time)
+
+
+def test_without_a_trusted_clock_a_wrong_issue_time_does_not_outlast_its_report():
+    plant = Plant(rule(min_intensity=4, min_lead_s=5))
+    plant.send("1", issued=3600, trusted=False)
+    plant.send("4", 20, at=1, trusted=False)
+    assert plant.on()

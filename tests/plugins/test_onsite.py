@@ -276,6 +276,22 @@ def test_a_cancel_does_not_release_what_two_meters_measured(meters_first):
     assert plant.run().edges() == ONCE
 
 
+def test_a_cancel_contact_gives_no_all_clear_while_meters_measure_the_shaking():
+    plant = Metered(TIMED + rule("high", "b", min_intensity='"6-"', cancel_channels='"plc.c"'))
+    plant.send("6+", hypocentre=below())
+    plant.shake(4.2, 2).cancel()
+    assert plant.on("a") and plant.edges("b") == ONCE and plant.edges("c") == []
+
+
+def test_a_cancel_does_not_release_what_meters_had_measured_before_the_stop_time_came():
+    plant = Metered(rule(min_intensity='"4"', stop_time_s=10, cancel_channels='"plc.c"'))
+    plant.send(hypocentre=near())
+    assert not plant.run(6).shake(5.2, north_km=-15).on()
+    assert plant.run(9).on()
+    plant.cancel()
+    assert plant.edges() == ["on"] and plant.edges("c") == []
+
+
 def test_a_cancel_releases_what_rested_on_jma_and_one_meter():
     plant = Metered()
     plant.send(hypocentre=below())

@@ -10,6 +10,7 @@ from gateway.api import (
     FaultChanged,
     Forecast,
     Missed,
+    Mode,
     Output,
     OutputSettings,
     Settings,
@@ -71,6 +72,27 @@ async def test_a_pulse_that_no_device_got_is_given_when_a_cancelled_event_reopen
         gw.deliver(shaking(serial=2, issued=cancel.issued + 1))
         await plc.start()
         await until(lambda: edges(plc) == [True, False])
+
+
+async def test_an_owed_cancel_contact_is_not_given_once_another_earthquake_runs(plc, tmp_path):
+    await plc.stop()
+    async with running(wired(plc, rule(min_intensity=4, cancel_channels='"plc.c"')), tmp_path) as gw:
+        gw.deliver(shaking())
+        gw.deliver(cancellation())
+        gw.deliver(shaking("6+", 20, event_id="B"))
+        await gw.wait_for(Commanded, lambda it: it.event_id == "B")
+        await plc.start()
+        await gw.until_state("outputs.plc", EntryState.READY)
+        assert edges(plc) == [True] and edges(plc, 2) == []
+
+
+async def test_a_live_alarm_that_took_over_from_a_drill_is_missed_as_a_live_one(plc, tmp_path):
+    await plc.stop()
+    async with running(wired(plc, rule(min_intensity=4, drills="true")), tmp_path) as gw:
+        gw.deliver(shaking(mode=Mode.DRILL))
+        gw.deliver(shaking())
+        gw.deliver(cancellation())
+        assert (await gw.wait_for(Missed)).state.alert.mode is Mode.LIVE
 
 
 async def test_a_plc_that_reboots_mid_alert_is_written_again_and_the_gap_is_shown_once(plc, tmp_path):

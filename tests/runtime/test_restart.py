@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from gateway.api import Confirmed, Discarded, EntryState, Missed, Received
+from gateway.api import Confirmed, Decided, Discarded, EntryState, Hypocentre, Missed, Received, Series
 from gateway.testing.harness import VirtualClock, running, until
 from gateway.testing.telegrams import make_report, xml_telegram
 from plant import START, cancellation, edges, near, rule, shaking, wired
@@ -75,6 +75,19 @@ async def test_an_armed_rule_fires_after_a_restart(plc, tmp_path):
     assert edges(plc) == []
     clock.advance(16)
     async with running(config, tmp_path, clock=clock):
+        await until(lambda: plc.coils[0])
+
+
+async def test_after_a_restart_a_broadcast_without_an_epicentre_does_not_disarm_a_rule(plc, tmp_path):
+    clock, config = VirtualClock(START), wired(plc, rule(min_intensity=4, stop_time_s=5))
+    async with running(config, tmp_path, clock=clock) as gw:
+        gw.deliver(make_report(hypocentre=near(), issued=START, final=True))
+    async with running(config, tmp_path, clock=clock) as gw:
+        rough = Hypocentre(None, None, 40, 6.8, START - 30)
+        gw.deliver(make_report(event_id="satellite", series=Series.BROADCAST, hypocentre=rough, issued=START))
+        assert (await gw.wait_for(Decided)).outcome == "armed"
+        clock.advance(16)
+        gw.deliver(b"junk")  # any event lets the timers see that
         await until(lambda: plc.coils[0])
 
 
