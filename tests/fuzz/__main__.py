@@ -11,7 +11,7 @@ import time
 from support import ROOT
 
 # The seconds for each target of a part. With the trials, a whole run takes about a quarter of an hour.
-_PARTS = {"parsers": 4, "stretch": 1, "api": 120, "limits": 0}
+_PARTS = {"parsers": 4, "stretch": 1, "api": 150, "limits": 0}
 _OUT = ROOT / "build" / "fuzz"
 
 parser = argparse.ArgumentParser()

@@ -34,6 +34,8 @@ PORTS = dict(
     zip(("web", "line", "spare", "satellite", "meter", "served", "relay", "device", "extra"), count(20_000))
 )
 URL = f"http://127.0.0.1:{PORTS['web']}"
+UPGRADE = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+UPGRADE["Sec-WebSocket-Key"] = "A" * 22 + "=="
 _CONFIG = """
 web.listen = "127.0.0.1:{web}"
 web.max_connections = 200
@@ -55,13 +57,21 @@ outputs.fleet = {{ plugin = "fleet", connect = "{}", fleet = "down", key.file = 
 """  # noqa: E501
 
 
+def skip_time(folder, seconds):
+    """Move the monotonic clock of the gateway in a folder ahead."""
+    with (folder / "skipped").open("r+b") as file:
+        (skipped_s,) = struct.unpack("d", file.read())
+        file.seek(0)
+        file.write(struct.pack("d", skipped_s + seconds))
+
+
 class Subject:
     def __init__(self, config, plc, wolfx, broker):
         self.config, self.folder, self.data = config, config.parent, config.with_name("data")
         self.plc, self.wolfx, self.broker = plc, wolfx, broker
         self.process = self.line = self.web = None  # `web` is logged in as the administrator
         self.expected = []  # words of tracebacks that are no crash
-        self._events, self._skipped_s = count(20300101000000), 0.0
+        self._events = count(20300101000000)
         self.public = command("key", self.folder / "fleet.key").stdout.strip()
         command("enrol", "-t", self.folder / "terminals.jsonl", "east", self.public)
         self.hub_table = _HUB.format(broker)  # its one terminal has the gateway's own key
@@ -111,10 +121,7 @@ class Subject:
             await asyncio.sleep(0.02)
 
     async def skip(self, seconds):
-        """Move its monotonic clock ahead."""
-        self._skipped_s += seconds
-        with (self.folder / "skipped").open("r+b") as file:
-            file.write(struct.pack("d", self._skipped_s))
+        skip_time(self.folder, seconds)
         await self.status()  # which wakes its loop
 
     async def calm(self):

@@ -157,3 +157,9 @@ async def post(gateway, path, body):
         path, data=unannounced(), headers={"Content-Type": "application/json"}
     ) as answer:
         return answer.status
+
+
+def request(gateway, line, more):
+    """As the administrator, with more headers."""
+    headers = "".join(f"{name}: {value}\r\n" for name, value in (dict(gateway.web.headers) | more).items())
+    return f"{line} HTTP/1.1\r\nHost: localhost\r\n{headers}\r\n".encode()

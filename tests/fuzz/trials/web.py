@@ -12,21 +12,23 @@ from pathlib import Path
 
 import aiohttp
 
-from fuzz.trials.kit import MIB, connect, crowd, deaf_client, feed, is_cut, keep, many_sites, post, trial
+from fuzz.subject import UPGRADE
+from fuzz.trials.kit import (
+    MIB,
+    connect,
+    crowd,
+    deaf_client,
+    feed,
+    is_cut,
+    keep,
+    many_sites,
+    post,
+    request,
+    trial,
+)
 from gateway.api import Hypocentre, Mode
 from gateway.testing.harness import until
 from gateway.testing.telegrams import make_report
-
-_UPGRADE = (
-    "Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: "
-    + "A" * 22
-    + "=="
-)
-
-
-def _request(gateway, line, more):
-    headers = "".join(f"{name}: {value}\r\n" for name, value in gateway.web.headers.items())
-    return f"{line} HTTP/1.1\r\nHost: localhost\r\n{headers}{more}\r\n\r\n".encode()
 
 
 async def _comes_after(gateway, seconds, outcome):
@@ -70,8 +72,8 @@ async def web_idle(gateway, stack):
 
 
 async def _unsent_body(gateway, stack, path):
-    more = "Content-Type: application/json\r\nContent-Length: 9"
-    return (await connect(stack, "web", _request(gateway, f"POST {path}", more)))[0].readline()
+    more = {"Content-Type": "application/json", "Content-Length": 9}
+    return (await connect(stack, "web", request(gateway, f"POST {path}", more)))[0].readline()
 
 
 @trial
@@ -201,7 +203,7 @@ async def screen_chatter(gateway, stack):
 
 async def _deaf_screen(gateway, stack):
     await many_sites(gateway, stack)
-    return await deaf_client(stack, "web", _request(gateway, "GET /api/live/socket", _UPGRADE))
+    return await deaf_client(stack, "web", request(gateway, "GET /api/live/socket", UPGRADE))
 
 
 def _changing(serial):
