@@ -81,8 +81,11 @@ def find_places(path: Path) -> Places:
 def _kept_places(path: Path) -> Places | None:
     if (text := last_good_text(path)) is None:
         return None
-    table = {key: value for key, value in parse_toml(text).items() if key in Places.model_fields}
-    return Places.model_validate(table, context=Origin(path.absolute().parent))
+    try:
+        table = {key: value for key, value in parse_toml(text).items() if key in Places.model_fields}
+        return Places.model_validate(table, context=Origin(path.absolute().parent))
+    except ValueError:
+        return None  # the copy is spoilt too
 
 
 def keep_as_last_good(running: Config) -> None:

@@ -50,6 +50,7 @@ FINDINGS = {
     "configuration_versions": {"nesting": _DEEP, "a time that is text": (b"1893978000.0", b'"a"')},
     "popup_settings_files": {"nesting": _DEEP},
     "last_good_configurations": {
+        "text that is no TOML": b'{"path": "PATH", "text": "[", "copies": []}',
         "a copy under no table": (b'["site_list"]', b'["a", "b"]'),
         "a copy under a number": (b'["site_list"]', b"[1]"),
         "a key set twice": (b"[sites.plant]", b"a = {b = 1, b = 2}\\n[sites.plant]\\nc.d = 1\\nc = 2"),

@@ -191,6 +191,7 @@ async def sent_notices(data):
     known = _in_alert().engine.board.state("plc.a")
     await messenger.write("a", known)
     await messenger.write("a", replace(known, alert=replace(known.alert, event_id=uuid.uuid4().hex)))
+    await messenger._memory._saving
     assert b'"alarm.start"' in messenger.sent[-1]
     return b'"alarm.update"' in messenger.sent[0]
 
