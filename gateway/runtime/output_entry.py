@@ -37,6 +37,8 @@ class OutputEntry(Entry):
         assert self.plugin is not None
         if channel not in self.plugin.settings.switched().values():
             raise ValueError(f"{channel} is not among the channels that the settings say are switched")
+        if on and not self._running:
+            return  # a reload has removed it, so nothing would ever let go
         self._core.engine.switch(self.key, Cause.LINKED, [channel], on)
         self._core.bus.wake()
 

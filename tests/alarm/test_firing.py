@@ -355,3 +355,11 @@ def test_a_reopened_earthquake_holds_back_the_cancel_contact_of_another():
     plant.send("5+", 20, event="B")
     plant.cancel(at=4, event="B")
     assert plant.run().switches("c") == [("on", 1), ("off", 2)]
+
+
+def test_a_drills_manual_hold_does_not_hold_back_a_cancel_contact():
+    plant = Plant(rule(template='"machinery"', drills="true", cancel_channels='"plc.c"'))
+    plant.send("5+", 20, event="drill", mode=Mode.DRILL)
+    plant.send("5+", 20)
+    plant.cancel(at=1)
+    assert plant.on("c")

@@ -162,6 +162,14 @@ async def test_the_backlog_is_bounded_and_its_losses_are_recorded(tmp_path, monk
     assert summaries(tmp_path, kinds=["fault"])[0].startswith("15 events were lost")
 
 
+def test_the_journal_is_written_although_no_lull_comes(tmp_path, monkeypatch):
+    monkeypatch.setattr("gateway.journal.lull._LULL_S", 3600)
+    journal = writer.Writer(tmp_path, lambda name, reason: None)
+    journal.submit([Discarded(START, Trace(), "line", b"", "junk")])
+    journal.close(10)
+    assert summaries(tmp_path) == ["junk"]
+
+
 async def test_a_flood_of_junk_is_counted_but_takes_bounded_space(plc, line, tmp_path):
     async with running(wired(plc, STOP, line), tmp_path) as gw:
         for _ in range(3000):

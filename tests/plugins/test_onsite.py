@@ -422,3 +422,34 @@ def test_the_journal_gets_nothing_at_rest_and_little_from_a_restless_meter():
         plant.shake(4, 30, "a").shake(0.5, 30, "a")
     assert journalled()[0].line() == "a: intensity 4 (4.0)"
     assert 200 <= len(journalled()) <= 260
+
+
+def test_after_a_cancel_the_stronger_of_two_meters_has_no_witness():
+    plant = Metered()
+    plant.send(hypocentre=below())
+    assert plant.measure("a", 5.5).measure("b", 2).on()
+    plant.cancel(at=1)
+    assert plant.run().switches() == [("on", 0), ("off", 1)]
+
+
+def test_a_report_that_has_fired_is_still_cancelled_after_it_moves_to_the_meters():
+    plant = Metered(TIMED + rule("high", "b", min_intensity='"6+"')).shake(4.5, 2)
+    plant.send("7", hypocentre=Hypocentre(43, 145, 10, 3.5, START))
+    plant.send("7", hypocentre=below())
+    plant.cancel(at=3)
+    assert plant.on("a") and plant.switches("b") == [("on", 2), ("off", 3)]
+
+
+def test_a_second_report_nearby_does_not_take_the_place_of_the_one_that_joined_the_meters():
+    plant = Metered(TIMED + rule("high", "b", min_intensity='"6+"')).shake(4.5, 2)
+    plant.send("7", hypocentre=below())
+    plant.send(event="B", hypocentre=below())
+    plant.cancel(event="B", at=3)
+    assert plant.on("b")
+
+
+def test_after_a_restart_shaking_is_not_taken_for_an_earthquake_that_was_cancelled():
+    before = Metered(PULSE)
+    before.send("5+", hypocentre=below())
+    before.cancel(at=3)
+    assert before.restarted(PULSE).shake(5, 2).run().edges() == ONCE

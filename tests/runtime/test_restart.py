@@ -8,6 +8,8 @@ import time
 import pytest
 
 from gateway.api import Confirmed, Decided, Discarded, EntryState, Hypocentre, Missed, Received, Series
+from gateway.journal.state import load_state
+from gateway.runtime import storage
 from gateway.testing.harness import VirtualClock, running, until
 from gateway.testing.telegrams import make_report, xml_telegram
 from plant import START, cancellation, edges, near, rule, shaking, wired
@@ -234,3 +236,23 @@ async def test_an_alert_that_the_state_missed_goes_on_beside_one_that_it_kept(pl
     async with running(config, tmp_path) as gw:
         await gw.until_state(*READY)
         assert plc.coils[0] and plc.coils[1]
+
+
+async def test_a_state_that_is_slow_to_copy_is_still_saved_after_each_change_and_at_the_stop(
+    plc, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(storage, "_RESTS_PER_COPY", 1e9)
+
+    def saved():
+        state = load_state(tmp_path / "data")
+        return "".join(hold.alert.event_id for hold in state.memory.holds) if state else ""
+
+    async with running(wired(plc, MANUAL), tmp_path) as gw:
+        for name in "ABC":
+            gw.deliver(shaking(event_id=name))
+            await until(lambda: name in saved())  # noqa: B023
+        monkeypatch.setattr(storage, "_LONGEST_REST_S", 3600)
+        for name in "DE":
+            gw.deliver(shaking(event_id=name))
+            await gw.wait_for(Received, lambda it: it.report.event_id == name)  # noqa: B023
+    assert saved() == "ABCDE"
