@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gateway.alarm import measures
 from gateway.alarm.hours import Hours
 from gateway.alarm.measures import Measure, Measures, Moment
-from gateway.alarm.rule_settings import Conditions
+from gateway.alarm.rule_settings import DEFAULT_STATIONS, Conditions
 from gateway.model.intensity import Intensity
 
 
@@ -22,7 +22,7 @@ def compile_conditions(conditions: Conditions, stations: int) -> Check:
     """One check for a table of conditions. `stations` applies unless the table sets its own."""
     checks = []
     if conditions.min_stations is not None or not stations:
-        stations = conditions.min_stations or 2
+        stations = conditions.min_stations or DEFAULT_STATIONS
         checks.append(_enough_stations(stations))
     if conditions.min_intensity is not None:
         level, levels = measures.level(stations), measures.levels(stations)

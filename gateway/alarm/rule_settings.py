@@ -11,6 +11,7 @@ from gateway.alarm.templates import TEMPLATES
 from gateway.settings.base import SettingError, Settings
 from gateway.settings.fields import IntensityClass, Names, one_or_many
 
+DEFAULT_STATIONS = 2
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 _UNKNOWN_TO_THE_LEVEL_METHOD = (
     "min_intensity",
@@ -160,7 +161,7 @@ class RuleSettings(Conditions):
 
     @property
     def stations(self) -> int:
-        return self.min_stations or 2
+        return self.min_stations or DEFAULT_STATIONS
 
     @property
     def cancel_pulses(self) -> dict[str, float]:
