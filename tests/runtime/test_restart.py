@@ -8,7 +8,7 @@ import time
 import pytest
 
 from gateway.api import Confirmed, Decided, Discarded, EntryState, Hypocentre, Missed, Received, Series
-from gateway.journal.state import load_state
+from gateway.journal.state import encode_state, load_state
 from gateway.runtime import storage
 from gateway.testing.harness import VirtualClock, running, until
 from gateway.testing.telegrams import make_report, xml_telegram
@@ -225,6 +225,21 @@ async def test_the_state_of_format_1_still_opens(plc, tmp_path, request):
         (hold,) = gw.status()["channels"]["plc.a"]["holds"]
         assert (hold["by"], hold["event_id"], hold["manual"]) == ("r", "20300101000000", True)
         assert [drill["what"] for drill in gw.status()["drills"]] == ["kobe-1995"]
+
+
+def holds_all_of(stored, read):
+    if isinstance(stored, dict):
+        return all(key in read and holds_all_of(value, read[key]) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(stored) == len(read) and all(map(holds_all_of, stored, read))
+    return stored == read
+
+
+@pytest.mark.parametrize("sample", ["data-1", "data-1-armed"])
+def test_every_value_in_a_state_of_format_1_is_still_read(sample, tmp_path, request):
+    folder = shutil.copytree(request.config.rootpath / "tests/formats" / sample, tmp_path / "data")
+    stored = json.loads((folder / "state.json").read_bytes())
+    assert holds_all_of(stored, json.loads(encode_state(load_state(folder))))
 
 
 async def test_an_alert_that_the_state_missed_goes_on_beside_one_that_it_kept(plc, tmp_path):
