@@ -10,6 +10,7 @@ from gateway.model.site import Site
 
 Levels = Sequence[Intensity | None]
 Arrivals = Sequence[float | None]
+_PLAIN = frozenset((str, float, int, bool, Intensity, type(None)))
 
 
 class Column(NamedTuple):
@@ -43,7 +44,7 @@ def combine(columns: list[Column], index: int, site: Site, min_stations: int) ->
         long_period = area.long_period if long_period is None else long_period
         if arrival is None and area.arrival is not None:
             arrival, arrival_is_area = area.arrival, True
-    return SiteForecast(
+    forecast = SiteForecast(
         site.name,
         method,
         best.level,
@@ -55,6 +56,14 @@ def combine(columns: list[Column], index: int, site: Site, min_stations: int) ->
         long_period,
         best.plum,
     )
+    return plain_numbers(forecast)
+
+
+def plain_numbers(forecast: SiteForecast) -> SiteForecast:
+    """A method may give numpy's numbers, on which an output that writes JSON would fail."""
+    if _PLAIN.issuperset(map(type, forecast)):
+        return forecast
+    return forecast._make(it.item() if hasattr(it, "item") else it for it in forecast)
 
 
 def _strength(estimate: Estimate) -> tuple[int, float]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from gateway.alarm.combining import plain_numbers
 from gateway.alarm.outlook import Column, Outlook
 from gateway.alarm.rule import rank
 from gateway.model.quake import Estimate, Quake, SiteForecast
@@ -47,7 +48,7 @@ class MeasuredOutlook(Outlook):
             raised = self._raised[min_stations] = list(self._reported.forecasts(min_stations))
             for index, peak in self._peaks:
                 if peak.estimate.stations >= min_stations:
-                    raised[index] = _raised(raised[index], self.sites[index].name, peak)
+                    raised[index] = plain_numbers(_raised(raised[index], self.sites[index].name, peak))
         return raised
 
 

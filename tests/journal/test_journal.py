@@ -11,6 +11,7 @@ import pytest
 
 from gateway.api import (
     ClockChecked,
+    Commanded,
     Discarded,
     Estimate,
     Forecast,
@@ -86,6 +87,8 @@ async def test_a_method_that_gives_numpys_numbers_is_recorded_and_its_alert_save
     async with running(config, tmp_path, plugins={"own": Own}) as gw:
         gw.deliver(make_report(hypocentre=near()))
         await until(lambda: plc.coils[0])
+        alert = (await gw.wait_for(Commanded)).state.alert
+        assert json.dumps([alert.intensity, alert.low_accuracy, alert.plum]) == "[6.75, false, true]"
     (forecast,) = read_records(tmp_path / "data", Query(kinds=["forecast"]))
     assert (forecast.data["intensity"], forecast.data["stations"]) == (6.75, 5)
     (hold,) = load_state(tmp_path / "data").memory.holds
