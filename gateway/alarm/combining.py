@@ -63,7 +63,8 @@ def plain_numbers(forecast: SiteForecast) -> SiteForecast:
     """A method may give numpy's numbers, on which an output that writes JSON would fail."""
     if _PLAIN.issuperset(map(type, forecast)):
         return forecast
-    return forecast._make(it.item() if hasattr(it, "item") else it for it in forecast)
+    values: Sequence[Any] = forecast
+    return SiteForecast._make(it.item() if hasattr(it, "item") else it for it in values)
 
 
 def _strength(estimate: Estimate) -> tuple[int, float]:
