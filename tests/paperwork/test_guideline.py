@@ -144,8 +144,8 @@ def test_answers_claim_only_what_this_site_has(tmp_path):
     assert "改めて報知するルール：tell。" in said(more, "(3)-7") and "8 秒前まで" in said(more, "(3)-7")
     assert "onward は訓練報を" in said(more, "(3)-11") and "onward" not in said(more, "(3)-12")
     assert "除外しないルール：stop" in said(more, "(3)-6") and "までの距離" not in said(more, "(3)-6")
-    near = answers(tmp_path, SOUND + "min_stations = 1\nlevel_method_km = 30\n")
-    assert "までの距離で動作するルール：stop" in said(near, "(3)-6")
+    near = answers(tmp_path, SOUND + rule("near", min_stations=1, level_method_km=30))
+    assert "までの距離で動作するルール：near" in said(near, "(3)-6")
 
 
 @pytest.mark.parametrize(("states", "codes"), [([True], ["clock_in_doubt"]), ([True, False], [])])

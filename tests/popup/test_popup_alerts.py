@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from eewgw_popup.alert_window import face_of
 from eewgw_popup.alerts import Alerts
+from eewgw_popup.face import face_of
 from eewgw_popup.health import Health, LinkState
 from eewgw_popup.link import Heard
 from eewgw_popup.messages import Alert, Message, Reader

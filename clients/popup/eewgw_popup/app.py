@@ -7,8 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from . import clock
-from .alert_window import AlertWindow, face_of
+from .alert_window import AlertWindow
 from .alerts import sound_of
+from .face import face_of
 from .look import Look
 from .messages import Alert
 from .notice_window import NoticeWindow

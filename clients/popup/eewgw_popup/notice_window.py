@@ -3,8 +3,15 @@
 import tkinter as tk
 from collections.abc import Callable
 
+from .colours import (
+    AMBER,
+    LINE,
+    MUTED,
+    RED,
+    WHITE,
+)
 from .health import Notice
-from .look import AMBER, LINE, MUTED, RED, WHITE, Look
+from .look import Look
 from .words import Words
 
 

@@ -9,7 +9,16 @@ from tkinter import ttk
 
 from . import autostart, discovery
 from .address import Address
-from .look import BLUE, GREEN, LINE, MUTED, RED, TEXT, WHITE, Look
+from .colours import (
+    BLUE,
+    GREEN,
+    LINE,
+    MUTED,
+    RED,
+    TEXT,
+    WHITE,
+)
+from .look import Look
 from .pairing import own_name, pair
 from .problem import Problem
 from .receiver import Receiver

@@ -6,7 +6,20 @@ from functools import partial
 from tkinter import messagebox
 
 from . import __version__, autostart
-from .look import BLUE, GREEN, LINE, MUTED, NAVY, PALE, PANEL, RED, SUNKEN, TEXT, WHITE, Look
+from .colours import (
+    BLUE,
+    GREEN,
+    LINE,
+    MUTED,
+    NAVY,
+    PALE,
+    PANEL,
+    RED,
+    SUNKEN,
+    TEXT,
+    WHITE,
+)
+from .look import Look
 from .pairing_form import PairingForm
 from .problem import Problem
 from .receiver import Receiver
