@@ -34,11 +34,14 @@ async def pairing_attempts(gateway, stack):
 async def pairing_offers(gateway, stack):
     offer = {"audience": "pcs.alarm"}
     codes = [await (await gateway.web.post("/api/popup/codes", json=offer)).json() for _ in range(101)]
-    uses = [
-        await post(gateway, "/api/popup/pair-browser", {"name": "a", "code": it["secret"]})
-        for it in codes[:2]
-    ]
-    assert uses == [403, 204]
+
+    def use(code):
+        return post(gateway, "/api/popup/pair-browser", {"name": "a", "code": code["secret"]})
+
+    assert [await use(it) for it in codes[:2]] == [403, 204]
+    for seconds, code, status in ((840, codes[2], 204), (60, codes[3], 403)):
+        await gateway.skip(seconds)
+        assert await use(code) == status
     assert [await post(gateway, "/api/popup/keys", offer | {"name": "a"}) for _ in range(101)] == [
         200
     ] * 100 + [400]

@@ -1,11 +1,14 @@
 """Trials: feeds over TCP, HTTP and serial lines."""
 
 import asyncio
+import threading
 from contextlib import suppress
+from unittest.mock import patch
 
 from fakes.distributor import FakeDistributor
 from fuzz.trials.kit import MIB, at, babbler, connect, crowd, gzip_bomb, trial
 from gateway.api import JmaFrame, SerialStream
+from gateway.runtime.loop import Loop
 from gateway.testing._pty import Pty
 from gateway.testing.harness import until
 from support import ROOT
@@ -120,3 +123,31 @@ async def serial_backlog(gateway, stack):
         await asyncio.sleep(0.002)
     await until(lambda: stream._unread.endswith(b"\xff" * 1024))
     assert len(await stream.read()) == 65_536
+
+
+def _look_up_many():
+    released = threading.Event()
+
+    async def ask():
+        loop = asyncio.get_running_loop()
+        asked = [asyncio.create_task(loop.getaddrinfo(f"{n}.invalid", 1)) for n in range(65)]
+        await asyncio.sleep(0)
+        released.set()
+        return await asyncio.gather(*asked, return_exceptions=True)
+
+    def hung(*question, **options):
+        return released.wait()
+
+    threading.stack_size(2**18)  # 64 of the usual size are more than the cap on this process
+    try:
+        with patch("socket.getaddrinfo", hung), asyncio.Runner(loop_factory=Loop) as runner:
+            return runner.run(ask())
+    finally:
+        threading.stack_size(0)
+
+
+@trial
+async def name_lookups(gateway, stack):
+    """In this process, with a name server that hangs."""
+    *answered, last = await asyncio.to_thread(_look_up_many)
+    assert answered == [True] * 64 and "64 names are waiting" in str(last)

@@ -261,6 +261,7 @@ async def current_reports(gateway, stack):
         "current",
         *(f"current{n}" for n in range(9, 40)),
     ]
+    assert len((await gateway.get("/api/fleet"))["alerts"]) == 20
 
 
 @trial

@@ -7,6 +7,7 @@ import wave
 import pytest
 
 from fakes.mail import FakeMailServer
+from fakes.webhook import FakeWebhook
 from fuzz.subject import PORTS
 from fuzz.trials.kit import (
     ENDLESS_MQTT,
@@ -187,6 +188,24 @@ async def mail_earthquakes(gateway, stack):
     await until(lambda: len(server.mails) == 5)
     texts = [it.text for it in server.mails]
     assert [it.count("Event mailed") for it in texts] == [20] * 5 and "Event mailed20," in texts[0]
+
+
+@trial
+async def webhook_pause(gateway, stack):
+    server = await stack.enter_async_context(FakeWebhook())
+    server.behaviour, server.refusal = "refuse", (429, {"Retry-After": "864000"})
+    hook = f'outputs.x = {{ plugin = "webhook", connect = "{server.url}", retry_s = 0.05 }}\n'
+    rule = 'rules.x = { site = "plant", channels = ["x.alarm"], min_intensity = "4", hold_s = 600 }'
+    await gateway.add(stack, hook + rule)
+    stack.push_async_callback(gateway.ask, "clear")
+    await gateway.alarm_ms()
+    await gateway.fault("asked for a pause")
+    server.behaviour = "normal"
+    await gateway.skip(20)
+    await gateway.alarm_ms()  # time enough for a request
+    assert not server.requests
+    await gateway.skip(10)
+    await until(lambda: server.requests, 5)
 
 
 @trial

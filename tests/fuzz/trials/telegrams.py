@@ -17,7 +17,7 @@ from fuzz.trials.kit import (
     packed,
     trial,
 )
-from gateway.api import Area
+from gateway.api import Area, Hypocentre
 from gateway.testing.telegrams import code_telegram, make_report
 
 _TELEGRAMS = {
@@ -34,6 +34,10 @@ _TELEGRAMS = {
         "Control/Title",
     ),
     "xml_entities": (lambda: frame(b'<!DOCTYPE a [<!ENTITY b "&b;&b;">]><a>&b;</a>'), "DOCTYPE"),
+    "origin_ahead": (
+        lambda: frame(filled(b"", hypocentre=Hypocentre(33, 132, 10, 6, time.time() + 3700))),
+        "long after",
+    ),
     "json_size": (lambda: packed(b"[" + b"0," * MIB + b"0]"), "larger than the limit"),
     "json_depth": (lambda: frame(b"[" * 40_000), "nested too deeply"),
     "xml_tags": (lambda: frame(filled(b"<a/>" * 100_000)), "50,000 tags"),

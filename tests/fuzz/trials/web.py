@@ -8,11 +8,12 @@ import resource
 import signal
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import aiohttp
 
-from fuzz.subject import UPGRADE
+from fuzz.subject import UPGRADE, skip_time
 from fuzz.trials.kit import (
     MIB,
     connect,
@@ -50,6 +51,9 @@ async def control_clients(gateway, stack):
         keep(stack, writer)
         ends.append(asyncio.create_task(is_cut(reader)))
     await until(lambda: sum(it.done() for it in ends) == 60 - 16)
+    await gateway.alarm_ms()
+    skip_time(gateway.folder, 30)
+    await asyncio.gather(*ends)
 
 
 @trial
@@ -229,3 +233,14 @@ async def screen_stall(gateway, stack):
     await feed(stack, _changing(999))
     await until(was_cut, 40)
     assert time.monotonic() - began > 19
+
+
+@trial
+async def screen_contents(gateway, stack):
+    await many_sites(gateway, stack)
+    await gateway.calm()
+    await feed(stack, *(replace(_changing(9), event_id=f"many{n}", mode=Mode.LIVE) for n in range(8)))
+    while sum(len(it["sites"]) > 1 for it in (await gateway.get("/api/live"))["quakes"]) < 5:
+        await asyncio.sleep(0.05)
+    await gateway.process.saw(type="forecast", event_id="many7")
+    assert [len(it["sites"]) for it in (await gateway.get("/api/live"))["quakes"]] == [50] * 5
