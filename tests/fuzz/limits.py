@@ -33,6 +33,7 @@ async def _try(name, trial, gateway):
             await trial(gateway, stack)
             spent_s, alarm_ms = time.monotonic() - began, await gateway.alarm_ms()
     except (Exception, pytest.fail.Exception):
+        print(f"{name:22}FAILED")
         return [f"{name}: {traceback.format_exc()}"]
     print(f"{name:22}{spent_s:5.1f} s, alarm in {alarm_ms:4.0f} ms; peak {gateway.peak_mb} MB")
     return []

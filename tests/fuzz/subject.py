@@ -105,6 +105,10 @@ class Subject:
         """What it has printed since the trial began."""
         return [it for it in self.process.records if it["type"] == kind and words in it["summary"]]
 
+    def taken(self, source):
+        """The event of each telegram that it has printed for a source."""
+        return [it["event_id"] for it in self.records("telegram") if it["subject"] == source]
+
     def journal(self, sql, *values):
         with closing(sqlite3.connect(self.data / "journal.db", timeout=30)) as database, database:
             return database.execute(sql, values).fetchall()

@@ -75,9 +75,8 @@ async def udp_reordering(gateway, stack):
     server.send(filled(b"", event_id="late"))
     late, server.lose = server.sent[-1], lambda datagram: False
     while len(server.sent) - server.sent.index(late) <= 4096:
-        server.send(b"junk".ljust(400_000))
+        server.send(filled(b" " * 400_000))
         await server.receipted()
-    await gateway.skip(30)  # for room among the discards
     assert not gateway.records("discard", "replayed")
     server.write(late)
     await gateway.discarded("a replayed datagram")

@@ -124,7 +124,7 @@ async def hub_message_size(gateway, stack):
         )
     await gateway.process.saw(type="telegram", event_id="within")
     await gateway.discarded("cannot be read")
-    assert len(gateway.records("telegram")) == 1
+    assert gateway.taken("x") == ["within"]
 
 
 @trial
@@ -147,7 +147,7 @@ async def message_age(gateway, stack):
     await hub.send(_test("young"), 50)
     await gateway.discarded("is not new")
     await gateway.process.saw(type="telegram", event_id="young")
-    assert len(gateway.records("telegram")) == 1
+    assert gateway.taken("x") == ["young"]
     assert "fresh" in (meters := await _meters(gateway)) and "stale" not in meters
 
 
@@ -183,11 +183,11 @@ async def held_messages(gateway, stack):
     hub._beacons.cancel()
     for number in range(100):
         await hub.send(_test(f"waiting{number}"))
-    await gateway.alarm_ms()
+    await hub.publish(b"junk")
+    await gateway.discarded("not a fleet message")  # so it has read them all
     hub.answering = True
     await gateway.process.saw(type="telegram", event_id="waiting99")
-    taken = [it["event_id"] for it in gateway.records("telegram") if it["subject"] == "x"]
-    assert taken == [f"waiting{n}" for n in range(36, 100)]
+    assert gateway.taken("x") == [f"waiting{n}" for n in range(36, 100)]
 
 
 @trial

@@ -73,7 +73,7 @@ TRIALS |= {
     "tower_answer": _endless(
         'plugin = "patlite", model = "nhv", protocol = "http", channels.a.red = "on"',
         _inflating,
-        "not that of an NHV",
+        "is not a tower's",
     ),
     "speaker_answer": _endless('plugin = "pa", via = "axis"', _inflating, "too long for a speaker's"),
     "mail_answer": _endless(_MAIL, lambda: b"220-", "not SMTP"),
@@ -179,6 +179,7 @@ async def mail_faults(gateway, stack):
 
 @trial
 async def mail_earthquakes(gateway, stack):
+    await gateway.calm()  # or the end of an earlier alarm would be mailed too
     server = await stack.enter_async_context(FakeMailServer())
     await gateway.add(stack, mail(server, 'to = "b@example.com", faults = false, summary_intensity = "2"'))
     for number in range(120):
@@ -194,7 +195,7 @@ async def mail_earthquakes(gateway, stack):
 async def webhook_pause(gateway, stack):
     server = await stack.enter_async_context(FakeWebhook())
     server.behaviour, server.refusal = "refuse", (429, {"Retry-After": "864000"})
-    hook = f'outputs.x = {{ plugin = "webhook", connect = "{server.url}", retry_s = 0.05 }}\n'
+    hook = f'outputs.x = {{ plugin = "webhook", connect = "{server.url}", secret.file = "key" }}\n'
     rule = 'rules.x = { site = "plant", channels = ["x.alarm"], min_intensity = "4", hold_s = 600 }'
     await gateway.add(stack, hook + rule)
     stack.push_async_callback(gateway.ask, "clear")

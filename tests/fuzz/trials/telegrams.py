@@ -47,8 +47,13 @@ _TELEGRAMS = {
 }
 
 
+async def _room_for_a_discard(gateway):
+    await gateway.skip(1000)
+
+
 def _telegram_trial(make, cause):
     async def run(gateway, stack):
+        await _room_for_a_discard(gateway)
         await connect(stack, "spare", await asyncio.to_thread(make))
         await gateway.discarded(cause)
 
@@ -60,12 +65,14 @@ TRIALS |= {name: _telegram_trial(*how) for name, how in _TELEGRAMS.items()}
 
 @trial
 async def waiting_observations(gateway, stack):
+    await _room_for_a_discard(gateway)
     await connect(stack, "spare", packed(observation(b"<a/>" * 240_000)) * 30)
     await gateway.discarded("too many observation telegrams")
 
 
 @trial
 async def report_age(gateway, stack):
+    await _room_for_a_discard(gateway)
     await gateway.add(stack, TRUSTED)
     ages = {"young": 45, "old": 61, "cancel": 3000}
     now = time.time()
@@ -74,7 +81,7 @@ async def report_age(gateway, stack):
     )
     await gateway.process.saw(type="telegram", event_id="cancel")
     await gateway.discarded("of old was issued")
-    assert [it["event_id"] for it in gateway.records("telegram")] == ["young", "cancel"]
+    assert gateway.taken("spare") == ["young", "cancel"]
 
 
 @trial
