@@ -88,8 +88,8 @@ class Forwarder(Output[SettingsT]):
         context.subscribe(Observed, self._on_observation)
 
     @abstractmethod
-    async def forward(self, telegram: bytes, mode: Mode) -> None:
-        """Send a telegram to whoever is there now. Reports come in order; an observation may come between."""
+    async def forward(self, telegram: bytes, report: Report | None) -> None:
+        """Send a telegram on. Reports come in order; a live observation, with no report, may come between."""
 
     async def write(self, channel: str, state: ChannelState) -> None:
         raise Refused(_NO_CHANNELS)
@@ -103,13 +103,13 @@ class Forwarder(Output[SettingsT]):
             or (key in self._passed and event.verdict is not Verdict.ADDS)
         ):
             return
-        if self._is_wanted(report) and _says_so_itself(event.raw, report):
+        if self._is_wanted(report, event.verdict) and _says_so_itself(event.raw, report):
             _remember(self._passed, key, True)
             if report.series is not Series.LINE_TEST and not report.cancelled:
                 _remember(self._events, (report.mode, report.event_id), True)
-            await self.forward(event.raw, report.mode)
+            await self.forward(event.raw, report)
 
-    def _is_wanted(self, report: Report) -> bool:
+    def _is_wanted(self, report: Report, verdict: Verdict) -> bool:
         products, event = self.settings.products, (report.mode, report.event_id)
         if report.series is Series.LINE_TEST:
             return report.product in products
@@ -122,7 +122,9 @@ class Forwarder(Output[SettingsT]):
         if report.product not in products:
             return False
         if max(report.station_count, 1) < self.settings.min_stations:
-            _remember(self._events, event, self._events.get(event, False))
+            # Only an event's very first report shows that none was passed before a restart.
+            if verdict is Verdict.NEW and report.series is Series.FORECAST and report.serial == 1:
+                _remember(self._events, event, self._events.get(event, False))
             return False
         return True
 
@@ -131,7 +133,7 @@ class Forwarder(Output[SettingsT]):
         key = (seen.event_id, seen.product, seen.issued, seen.cancelled)
         if seen.mode is Mode.LIVE and seen.product in self.settings.products and key not in self._passed:
             _remember(self._passed, key, True)
-            await self.forward(event.raw, seen.mode)
+            await self.forward(event.raw, None)
 
 
 def _says_so_itself(raw: bytes, report: Report) -> bool:

@@ -195,6 +195,23 @@ async def test_a_cancel_follows_whatever_passed_the_filters_and_nothing_else(pai
     assert await arrived(up, down) == passed
 
 
+@pytest.mark.parametrize("late", [{"rank": 1, "product": "VXSE44"}, {"rank": 0, "series": Series.REALTIME}])
+async def test_a_cancel_follows_a_report_that_passed_before_a_restart(start, tmp_path, late):
+    port = free_port()
+    config = SITE + relay(at(port) + "min_stations = 2")
+    down = await start("down", SITE + source(at(port, "connect")))
+    async with running(config, tmp_path / "up") as up:
+        await down.until_state("sources.line", EntryState.READY)
+        up.deliver(xml(serial=2))
+        await down.wait_for(Received)
+    await down.until_state("sources.line", EntryState.RETRYING)
+    up = await start("up", config)
+    await down.until_state("sources.line", EntryState.READY)
+    up.deliver(xml(**late))
+    up.deliver(cancel := xml(serial=2, cancelled=True))
+    assert (await arrived(up, down))[1:] == [cancel]
+
+
 @pytest.mark.parametrize("clock", ['trust = "always"', "system = false"])
 async def test_a_ring_of_relays_falls_silent(start, clock):
     ports = [free_port() for _ in range(3)]

@@ -254,3 +254,25 @@ async def test_wrong_terminals_are_refused(start, tmp_path, table, cause):
 def test_the_default_that_the_manual_and_the_wizard_show_leaves_observations_out():
     shown = UdpServerSettings.model_json_schema()["properties"]["products"]["default"]
     assert "VXSE45" in shown and not {"VXSE51", "VXSE53"} & set(shown)
+
+
+@pytest.mark.parametrize("own", ["", 'site = "plant"'])
+async def test_a_terminal_that_returns_after_a_cancel_gets_only_what_still_stands(start, own):
+    port, now = free_port(), int(time.time())
+    server = await start("server", serving(port, "drills = true", a=own))
+    void, other = "20300101000001", "20300101000002"
+    standing = [
+        quake(6.8, now, event_id=other),
+        quake(6.8, now, event_id=void, mode=Mode.DRILL),
+        make_report(issued=now, event_id=void, cancelled=True),
+        quake(6.8, now + 1, event_id=void, serial=2),
+    ]
+    for report in (quake(6.8, now, event_id=void), *standing):
+        server.deliver(xml_telegram(report))
+    await server.wait_for(Forecasted, lambda it: it.quake.serial == 2)
+    terminal = await start("a", receiving("a", port))
+    await terminal.wait_for(Received, lambda it: it.report.serial == 2)
+    got = [it.report for it in terminal.seen(Received)]
+    assert [(it.mode, it.event_id, it.cancelled) for it in got] == [
+        (it.mode, it.event_id, it.cancelled) for it in standing
+    ]

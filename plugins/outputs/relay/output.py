@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
-from gateway.api import Address, JmaFrame, Link, LinkSettings, Mode, OutputContext, keep_linked
+from gateway.api import Address, JmaFrame, Link, LinkSettings, OutputContext, Report, keep_linked
 
 from ...common.forwarder import Forwarder
 from .line import Line
@@ -57,7 +57,7 @@ class Relay(Forwarder[RelaySettings]):
             self._count_receivers()
         return {}
 
-    async def forward(self, telegram: bytes, mode: Mode) -> None:
+    async def forward(self, telegram: bytes, report: Report | None) -> None:
         self._sequence += 1
         try:
             frame = bytes(JmaFrame.carrying(telegram, sequence=self._sequence))

@@ -10,6 +10,7 @@ from gateway.api import (
     Forecasted,
     Mode,
     OutputContext,
+    Report,
     SettingError,
     Site,
     open_datagrams,
@@ -84,9 +85,10 @@ class UdpServer(Forwarder[UdpServerSettings]):
             self.context.recover("sites")
         return {}
 
-    async def forward(self, telegram: bytes, mode: Mode) -> None:
+    async def forward(self, telegram: bytes, report: Report | None) -> None:
+        mode = report.mode if report else Mode.LIVE
         for terminal in self._full:
-            terminal.sender.queue_telegram(telegram, mode, _now())
+            terminal.sender.queue_telegram(telegram, mode, _now(), report)
             await terminal.send_due()
 
     async def _on_forecast(self, event: Forecasted) -> None:

@@ -27,6 +27,7 @@ class _Pending:
     fields: Mapping[str, Any]
     pieces: list[bytes]
     expires: float
+    report: Report | None
     receipted: set[int] = field(default_factory=set)
     due: float = -math.inf
     pause_s: float = FIRST_RESEND_S
@@ -93,25 +94,30 @@ class UdpSender:
         times = [min(it.due, it.expires) if self.linked else it.expires for it in self._pending.values()]
         return min([self._next_heartbeat, *times])
 
-    def queue_telegram(self, telegram: bytes, mode: Mode, now: float) -> None:
-        """Send a telegram until it is receipted. Raises `ValueError` if it does not fit."""
-        self._queue("telegram", {"mode": mode}, telegram, now)
+    def queue_telegram(self, telegram: bytes, mode: Mode, now: float, report: Report | None = None) -> None:
+        """Send a telegram until it is receipted, or `report` cancelled. Raises `ValueError` if too large."""
+        self._queue("telegram", {"mode": mode}, telegram, now, report)
 
     def queue_forecast(self, report: Report, now: float) -> None:
         """Likewise a report's first site value, with its first area as that site's."""
-        self._queue("forecast", forecast_fields(report), b"", now)
+        self._queue("forecast", forecast_fields(report), b"", now, report)
 
-    def _queue(self, kind: str, fields: Mapping[str, Any], payload: bytes, now: float) -> None:
+    def _queue(
+        self, kind: str, fields: Mapping[str, Any], payload: bytes, now: float, report: Report | None
+    ) -> None:
         size = self._piece_bytes
         pieces = [payload[at : at + size] for at in range(0, len(payload), size)] or [b""]
         if len(payload) > MAX_MESSAGE_BYTES or len(pieces) > MAX_PARTS:
             raise ValueError(f"a telegram of {len(payload):,} bytes is too large")
         self._encode(kind, {**fields, "parts": len(pieces)}, pieces[0])  # fail now, not at every resend
+        if report is not None and report.cancelled:
+            # A terminal that comes back would act on these before it read the cancel.
+            self._pending = {key: it for key, it in self._pending.items() if not _voids(report, it.report)}
         if len(self._pending) == MAX_PENDING:
             self._give_up(next(iter(self._pending)))
         self._messages += 1
         number = self._end.wrap(kind, "message", self._messages)
-        self._pending[number] = _Pending(kind, fields, pieces, now + GIVE_UP_S)
+        self._pending[number] = _Pending(kind, fields, pieces, now + GIVE_UP_S, report)
 
     def receive(self, message: WireMessage, origin: Address, now: float) -> None:
         """Take a message from the terminal. Raises `ValueError` with the cause."""
@@ -194,3 +200,9 @@ class UdpSender:
 
     def _encode(self, kind: str, fields: Mapping[str, Any] | None = None, payload: bytes = b"") -> bytes:
         return self._end.encode(kind, {**(fields or {}), "session": self._session, "run": self._run}, payload)
+
+
+def _voids(cancel: Report, report: Report | None) -> bool:
+    if report is None or report.cancelled:
+        return False
+    return (report.mode, report.event_id) == (cancel.mode, cancel.event_id) and report.issued <= cancel.issued
