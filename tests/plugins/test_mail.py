@@ -235,6 +235,14 @@ release = "manual"
     assert after.subject == "Earthquake summary, updated: 豊後水道 (a device missed it)"
 
 
+async def test_a_summary_follows_a_site_that_a_reload_has_moved(server, tmp_path):
+    settings = config(mail(server, faults="false", language='"en"', summary_after_s=0))
+    async with running(settings.replace('area = "621"', 'area = "350"'), tmp_path) as gateway:
+        await gateway.reload(settings)
+        gateway.deliver(observed(Intensity.FIVE_UPPER))
+        await until(lambda: about(server, "plant (area 愛媛県中予): intensity 5+"))
+
+
 async def test_a_drills_summary_is_marked_and_shows_no_placeholder(server, tmp_path):
     async with summarising(server, tmp_path) as gateway:
         gateway.deliver(quake(mode=Mode.DRILL, hypocentre=PLACEHOLDER))

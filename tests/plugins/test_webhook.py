@@ -180,6 +180,16 @@ async def test_cap_keeps_text_as_text_and_leaves_out_what_is_unknown(server, tmp
     assert not {"class", "magnitude", "latitude", "arrival"} & set(values) and not message("info/onset")
 
 
+async def test_cap_gives_a_site_as_a_reload_has_left_it(server, tmp_path):
+    settings = config(hook(server.url, 'format = "cap"'))
+    async with running(settings.replace("33.84", "35").replace("621", "350"), tmp_path) as gateway:
+        await gateway.reload(settings)
+        await confirmed(gateway, quake())
+    message = cap(server.requests[0])
+    assert message("info/area/circle")[0] == "33.84000,132.77000 0"
+    assert message("info/area/geocode/value")[0] == "621"
+
+
 async def test_a_fault_signal_is_a_system_message(server, tmp_path):
     more = """
 [outputs.disk]

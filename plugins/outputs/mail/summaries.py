@@ -28,7 +28,6 @@ class Summaries:
     def __init__(self, settings: MailSettings, context: Context) -> None:
         self._settings = settings
         self._context = context
-        self._areas = {site.area for site in context.sites if site.area}
         self._stories: dict[tuple[Mode, str], Story] = {}
         self._left_out = 0
 
@@ -44,7 +43,7 @@ class Summaries:
                     return  # an operator's release, hours later, is worth no second mail
             case Observed(observation=observation) if observation.product != METER_PRODUCT:
                 story = self._story(observation.mode, observation.event_id, event)
-                if not story.observe(observation, self._areas):
+                if not story.observe(observation, {it.area for it in self._context.sites if it.area}):
                     return
             case Commanded() | Confirmed() | Missed():
                 self._note_device(event)

@@ -1,6 +1,6 @@
 """A notice as an OASIS Common Alerting Protocol 1.2 message."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from gateway.api import AREAS, Alert, Cause, Intensity, Mode, Site, jst, one_line
@@ -24,7 +24,7 @@ _SEVERITIES = (
 _VALID_S = 300  # after the arrival
 
 
-def cap_message(notice: Notice, sender: str, first: Language, sites: Mapping[str, Site]) -> bytes:
+def cap_message(notice: Notice, sender: str, first: Language, sites: Sequence[Site]) -> bytes:
     alert = notice.state.alert
     root = Element("alert", xmlns=_NAMESPACE)
     _add(
@@ -46,7 +46,7 @@ def cap_message(notice: Notice, sender: str, first: Language, sites: Mapping[str
             _describe_signal(info, notice, language)
         else:
             _describe_quake(info, notice, alert, language)
-            _add_area(info, alert.site, sites.get(alert.site))
+            _add_area(info, next((it for it in sites if it.name == alert.site), None))
     document: bytes = tostring(root, encoding="UTF-8", xml_declaration=True)
     return document
 
@@ -102,11 +102,11 @@ def _parameters(values: Mapping[str, object]) -> Iterator[tuple[str, str]]:
             yield name, text
 
 
-def _add_area(info: Element, name: str, site: Site | None) -> None:
+def _add_area(info: Element, site: Site | None) -> None:
     if site is None:
         return
     area = SubElement(info, "area")
-    _add(area, areaDesc=one_line(name), circle=f"{site.latitude:.5f},{site.longitude:.5f} 0")
+    _add(area, areaDesc=one_line(site.name), circle=f"{site.latitude:.5f},{site.longitude:.5f} 0")
     if site.area in AREAS:
         _add(SubElement(area, "geocode"), valueName="jma_area", value=str(site.area))
 

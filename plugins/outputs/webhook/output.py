@@ -35,7 +35,6 @@ class Webhook(Notifier[WebhookSettings]):
         address = Address(url.hostname or "", url.port or (443 if self._secure else 80))
         self._remote = Remote(address, settings.ca_file)
         self._key = settings.key()
-        self._sites = {site.name: site for site in context.sites}
         self._not_before = 0.0
         self._refusal = ""
 
@@ -85,7 +84,8 @@ class Webhook(Notifier[WebhookSettings]):
     def _body(self, notice: Notice) -> tuple[str, bytes]:
         settings = self.settings
         if settings.format == "cap":
-            return "application/cap+xml", cap_message(notice, settings.sender, settings.language, self._sites)
+            message = cap_message(notice, settings.sender, settings.language, self.context.sites)
+            return "application/cap+xml", message
         if settings.format == "chat":
             text = state_words(notice.state, settings.language).text.translate(_CHAT_MARKUP)
             return "application/json", json.dumps({"text": text}).encode()
