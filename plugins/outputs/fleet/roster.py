@@ -70,7 +70,7 @@ def read_roster(path: Path) -> Roster:
     except (ValueError, LookupError, TypeError, RecursionError):
         raise ValueError(f"{path} is not a list of terminals from `eewgw fleet enrol`") from None
     if written != FORMAT:
-        raise ValueError(f"{path} is of format {written}, and this release reads {FORMAT}")
+        raise ValueError(f"{path} is of format {written!r}, and this release reads {FORMAT}")
     roster: Roster = {}
     names: set[str] = set()
     for number, line in lines[1:]:
