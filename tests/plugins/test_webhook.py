@@ -9,6 +9,7 @@ import standardwebhooks
 from lxml import etree
 
 from fakes.webhook import FakeWebhook
+from fleet_support import WrongClock
 from gateway.api import Area, Confirmed, EntryState, Intensity, Missed, Mode, Series
 from gateway.testing.harness import running, until
 from gateway.testing.output_suite import OutputSuite
@@ -210,6 +211,22 @@ channels = ["out.trouble"]
         ["System", "The EEW gateway has a fault"],
         ["System", "The EEW gateway has recovered"],
     ]
+
+
+async def test_a_fault_is_not_sent_with_the_id_and_time_of_one_that_was_given_up(server, tmp_path):
+    signal = '[signals.trouble]\nwhen = "fault"\nfaults = "outputs.disk"\nchannels = ["out.trouble"]\n'
+    disk = '[outputs.disk]\nplugin = "file"\nfolder = "share/alerts"\nretry_s = 0.05\npoll_s = 0.05\n'
+    settings = config(hook(server.url, "channels = { alarm = {}, trouble = {} }"), more=signal + disk)
+    server.behaviour, clock = "refuse", WrongClock(0)
+    async with running(settings, tmp_path, clock=clock) as gateway:
+        await until(lambda: "outputs.out.trouble" in gateway.faults)
+        (tmp_path / "share").mkdir()
+        await until(lambda: "outputs.out.trouble" not in gateway.faults)
+        server.behaviour, clock.ahead_s = "normal", 86_400
+        (tmp_path / "share").rename(tmp_path / "gone")
+        await until(lambda: server.requests)
+    old, new = (json.loads(it[0].body) for it in (server.refused, server.requests))
+    assert new["type"] == "fault.start" and new["id"] != old["id"] and new["time"][:10] > old["time"][:10]
 
 
 @pytest.mark.parametrize("behaviour", ["refuse", "junk"])

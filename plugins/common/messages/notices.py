@@ -18,6 +18,7 @@ Kind = Literal["start", "update", "cancel", "end"]
 SettingsT = TypeVar("SettingsT", bound=OutputSettings)
 
 _CONTACTS_FIRST_S = 0.005  # rendering and connecting wait for the contacts that the same report switches
+_SAME_NEWS_S = 600  # a signal that was given up on looks just like its next time
 _MOMENTS = (Cause.HEARTBEAT, Cause.TIME)  # their going off says nothing
 
 
@@ -77,7 +78,7 @@ class Notifier(Output[SettingsT]):
         """Send the notice that a state calls for, if any."""
         await asyncio.sleep(_CONTACTS_FIRST_S)
         notice = self._unconfirmed.pop(channel, None)
-        if notice is None or self.value(channel, notice.state) != self.value(channel, state):
+        if notice is None or not self._is_retry(notice, state):
             notice = self._news(channel, state, notice)
         elif notice.kind != "end":
             notice = replace(notice, state=state)  # the same news, with the countdown as it is now
@@ -88,6 +89,11 @@ class Notifier(Output[SettingsT]):
             if notice.state.alert is not None:
                 self._memory.add(channel, _told(notice, notice.state.alert))
         self._shown[channel] = state
+
+    def _is_retry(self, tried: Notice, state: ChannelState) -> bool:
+        if state.on and state.alert is None and abs(self.context.clock.time() - tried.time) > _SAME_NEWS_S:
+            return False
+        return self.value(tried.channel, tried.state) == self.value(tried.channel, state)
 
     def _news(self, channel: str, state: ChannelState, tried: Notice | None) -> Notice | None:
         shown = self._shown.get(channel)
