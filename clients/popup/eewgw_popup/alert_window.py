@@ -10,7 +10,7 @@ from .colours import (
     PURPLE,
     WHITE,
 )
-from .face import Face, Figure
+from .face import Face, Figure, face_of
 from .look import Look
 from .messages import Alert
 from .words import Words
