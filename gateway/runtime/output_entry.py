@@ -21,6 +21,9 @@ class OutputEntry(Entry):
             for name, channel in self.driver.channels.items():
                 if (state := self._core.engine.board.state(channel.full_name)).on:
                     self.driver.want(name, state, Trace(decided=self.clock.monotonic()))
+                    # Whoever was alerted before a restart is owed a cancel that comes before the first write.
+                    holds = self._core.engine.board.holds(channel.full_name)
+                    channel.alerted = any(hold.confirmed for hold in holds)
         super().start(after)
 
     def stop(self) -> Awaitable[None]:

@@ -137,6 +137,16 @@ async def test_a_restart_repeats_nothing_and_the_cancel_still_names_the_alert(se
     assert alert("identifier")[0] in cancelled("references")[0]
 
 
+async def test_a_cancel_that_comes_just_after_a_restart_reaches_those_who_got_the_alert(server, tmp_path):
+    settings = config(hook(server.url))
+    async with running(settings, tmp_path) as gateway:
+        await confirmed(gateway, quake())
+        await until(lambda: list(tmp_path.rglob("told.json")))
+    async with running(settings, tmp_path) as gateway:
+        gateway.deliver(cancel())
+        await until(lambda: types(server) == ["alarm.start", "alarm.cancel"])
+
+
 async def test_cap_alert_update_and_cancel_refer_to_one_another(server, tmp_path):
     async with running(
         config(hook(server.url, 'format = "cap"\nsender = "eew@example.com"')), tmp_path
