@@ -23,7 +23,7 @@ class Context(Protocol):
 
     @property
     def sites(self) -> Sequence[Site]:
-        """All configured sites."""
+        """All configured sites. A reload can change them under a source or an output that runs on."""
 
     @property
     def clock(self) -> Clock:

@@ -348,7 +348,8 @@ async def test_jmas_observation_follows_the_announcement(tmp_path):
         speaker.clips |= {path.name for path in audio.SHIPPED.iterdir()}
         entry = speaker_entry("algo", speaker) + "channels.voice = { observed = true, repeat_s = 0 }\n"
         entry += SHORT.replace(" }", ', ja_observed_area = "beep.wav" }')
-        async with running(config(entry).replace('"621"', '"390"'), tmp_path) as gw:
+        async with running(config(entry), tmp_path) as gw:
+            await gw.reload(config(entry).replace('"621"', '"390"'))  # which leaves the output running
             gw.deliver(telegram)
             observation = (await gw.wait_for(Observed)).observation
             gw.deliver(quake(event_id=observation.event_id))

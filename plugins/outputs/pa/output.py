@@ -24,8 +24,8 @@ class PublicAddress(Output[PaSettings]):
         sounds = {name: self._load(name, wire) for name in sorted(settings.sound_names())}
         self._lengths = {name: wire.seconds(sound) for name, sound in sounds.items()}
         self._sink = self._make_sink(sounds | {wording.PAUSE: wire.pause()})
-        areas = {site.name: site.area for site in context.sites}
-        self._announcer = Announcer(settings.channels, areas, context.clock)
+        self._areas: dict[str, str | None] = {}  # by site
+        self._announcer = Announcer(settings.channels, self._areas, context.clock)
         self._player = Player(self._announcer, self._sink, settings, context)
         self._is_open = False
         context.subscribe(Observed, self._observed)
@@ -94,6 +94,7 @@ class PublicAddress(Output[PaSettings]):
             self.context.recover(fault)
 
     def _observed(self, event: Observed) -> None:
+        self._areas |= {site.name: site.area for site in self.context.sites}  # a reload may change them
         self._announcer.observe(event.observation)
         if self._is_open:
             self._player.play()
