@@ -6,6 +6,7 @@ import tomllib
 import zlib
 from collections import Counter
 from copy import copy
+from urllib.parse import unquote_plus
 
 import schemathesis
 
@@ -34,7 +35,7 @@ def before_call(context, case, kwargs):
     took_a_way = _take_a_way(case, chance)
     parts = [it for it in (case.path_parameters, case.query, case.body) if isinstance(it, dict)]
     for part in parts:
-        if part.get("name") == ADMIN and case.path != "/api/claim":
+        if unquote_plus(str(part.get("name"))) == ADMIN and case.path != "/api/claim":
             part["name"] = "another"  # or the fuzzer would log itself out
         if case.path == "/api/health":
             part.pop("strict", None)  # which asks for a 503
