@@ -203,3 +203,18 @@ async def test_the_time_signal_pulses_at_its_minute(plc, tmp_path):
         await gw.wait_for(Confirmed)
         clock.advance(1.5)
         await until(lambda: edges(plc) == [True, False])
+
+
+async def test_two_gateways_with_coils_of_their_own_share_a_plc_and_either_stops_it(plc, tmp_path):
+    first, second = (wired(plc, TIMED).replace("coil = ", f"coil = {tens}") for tens in (1, 2))
+    for name in "ab":
+        (tmp_path / name).mkdir()
+    async with running(first, tmp_path / "a") as one, running(second, tmp_path / "b") as other:
+        for gw in one, other:
+            await gw.until_state("outputs.plc", EntryState.READY)
+        one.deliver(shaking())
+        other.deliver(shaking())
+        await until(lambda: plc.coils[10] and plc.coils[20])
+        other.deliver(cancellation())
+        await until(lambda: not plc.coils[20])
+    assert edges(plc, 10) == [True] and edges(plc, 20) == [True, False]

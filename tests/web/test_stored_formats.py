@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+from sites import KEY
 
 from eewgw_popup import rollout, settings
 from fakes.webhook import FakeWebhook
@@ -13,7 +14,6 @@ from gateway.testing.harness import free_port, until
 from gateway.testing.telegrams import make_report
 from gateway.upkeep.restore import restore
 from plant import area
-from sites import KEY
 from support import ROOT
 
 SAMPLES = ROOT / "tests/formats"
