@@ -1,6 +1,7 @@
 """The task that brings one device to the state that is wanted, and keeps it there."""
 
 import asyncio
+import time
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Protocol
@@ -60,6 +61,7 @@ class OutputTask:
         self._timer: asyncio.TimerHandle | None = None
         self._poll_deadline: asyncio.Timeout | None = None
         self._writing: Channel | None = None
+        self._write_began = 0.0
         self._connected = self._interrupted = self._read_failed = False
         self._lost = ""
 
@@ -94,7 +96,11 @@ class OutputTask:
             began = self._clock.monotonic()
             try:
                 async with asyncio.timeout(None) as self._write_deadline:
-                    await self._serve()
+                    self._watch_writes()
+                    try:
+                        await self._serve()
+                    finally:
+                        self._write_watch.cancel()
             except PLUGIN_FAILURES as error:
                 raise_if_stopping(error)
                 timed_out = isinstance(error, TimeoutError) and not str(error)
@@ -191,9 +197,7 @@ class OutputTask:
 
     async def _write(self, channel: Channel, state: ChannelState) -> bool:
         self._writing, done, deadline = channel, False, self._write_deadline
-        # Setting a timer takes about as long as the write, so it comes after the bytes have left.
-        loop = asyncio.get_running_loop()
-        arming = loop.call_soon(deadline.reschedule, loop.time() + self._settings.timeout_s)
+        self._write_began = time.monotonic()
         try:
             await self._output.write(channel.name, state)
             if deadline.expired():  # the plugin swallowed it
@@ -208,12 +212,17 @@ class OutputTask:
                 channel.shown = UNKNOWN
         finally:
             self._writing = None
-            arming.cancel()
-            if not deadline.expired():
-                deadline.reschedule(None)
             if not (done and state.on) and not channel.wanted.on:
                 self._note_if_missed(channel)
         return done
+
+    def _watch_writes(self) -> None:
+        """One lazy timer for all writes: setting one for each takes about as long as the write."""
+        left_s = self._settings.timeout_s - (time.monotonic() - self._write_began if self._writing else 0)
+        if left_s > 0:
+            self._write_watch = asyncio.get_running_loop().call_later(left_s, self._watch_writes)
+        else:
+            self._write_deadline.reschedule(0)
 
     def _note_if_missed(self, channel: Channel) -> None:
         if channel.owed is not None:
