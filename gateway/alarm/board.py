@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from gateway.model.channel import OFF, Alert, Cause, ChannelState
+from gateway.model.channel import OFF, Alert, Cause, ChannelState, new_state
 from gateway.model.report import Mode
 
 CANCEL_NOTICE_S = 30.0  # a device that returns later is not told of the cancel any more
@@ -137,7 +137,7 @@ class Board:
         if channel.cancelled is None:
             channel.review_at = None
             return OFF
-        return ChannelState(alert=channel.cancelled, cancelled=True, announcement=channel.state.announcement)
+        return new_state(alert=channel.cancelled, cancelled=True, announcement=channel.state.announcement)
 
     def _on_state(self, channel: _Channel, now: float) -> ChannelState:
         channel.cancelled = channel.review_at = None
@@ -161,7 +161,7 @@ class Board:
             elif channel.announced is not None and channel.announced.event_id not in events:
                 channel.announced = alert  # a rise now counts from the earthquake that is left
             channel.events |= events
-        return ChannelState(True, lead.cause, alert, False, announcement, pulse_s)
+        return new_state(True, lead.cause, alert, False, announcement, pulse_s)
 
 
 def _importance(hold: Hold) -> tuple[bool, bool, bool, int]:

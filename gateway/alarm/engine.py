@@ -25,6 +25,7 @@ from gateway.model.events import (
     Received,
     Trace,
     Verdict,
+    new_trace,
 )
 from gateway.model.measurement import Measurement
 from gateway.model.quake import Estimate, Quake
@@ -135,7 +136,7 @@ class Engine:
             self.firings.judge(moment, dry)
             if with_meters:
                 self.shaking.mark_measured(quake, decoded)
-        trace, index = Trace(received, decoded, forecast, self.clock.monotonic()), self._site_index
+        trace, index = new_trace(received, decoded, forecast, self.clock.monotonic()), self._site_index
 
         def story() -> Story:
             yield Received(time, trace, source, raw, report, verdict, dry)

@@ -8,7 +8,7 @@ from gateway.alarm.conditions import compile_conditions
 from gateway.alarm.measures import MAX_LEAD_S, Moment
 from gateway.alarm.outlook import FEW_SITES
 from gateway.alarm.rule_settings import RuleSettings
-from gateway.model.channel import Alert
+from gateway.model.channel import Alert, new_alert
 from gateway.model.intensity import Intensity
 from gateway.model.report import Mode
 
@@ -72,7 +72,7 @@ class Rule:
         arriving = outlook.forecasts()[first]
         hypocentre, warned = quake.hypocentre, quake.warned_areas
         real = hypocentre is not None and not hypocentre.assumed and hypocentre.origin_time is not None
-        return Alert(
+        return new_alert(
             event_id=quake.event_id,
             serial=quake.report.serial,
             mode=quake.mode,

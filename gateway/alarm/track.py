@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from gateway.alarm.twins import merge
 from gateway.model.events import Verdict
-from gateway.model.quake import Quake
+from gateway.model.quake import Quake, new_quake
 from gateway.model.report import Area, Mode, Report, Series, SiteValue
 
 METERS_PREFIX = "meter-"  # of the ID of an earthquake that meters saw before JMA reported it
@@ -117,7 +117,7 @@ class Track:
         if self.newest:
             return Verdict.LATE, None
         self.final = False
-        return Verdict.NEW, Quake(
+        return Verdict.NEW, new_quake(
             event_id=self.event_id,
             mode=self.mode,
             report=cancel,
@@ -150,7 +150,7 @@ class Track:
                     areas[area.code] = area
                 area_stations = max(area_stations, each.located_by)
         realtime = self.reports.get(Series.REALTIME)
-        return Quake(
+        return new_quake(
             event_id=self.event_id,
             mode=self.mode,
             report=report,

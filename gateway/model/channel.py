@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from gateway.model.frozen import quick_init
+from gateway.model.frozen import quick_maker
 from gateway.model.intensity import Intensity
 from gateway.model.report import Hypocentre, Mode
 
@@ -23,7 +23,6 @@ class Cause(StrEnum):
     OPERATED = "operated"
 
 
-@quick_init
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Alert:
     """What people and machines are told about an earthquake.
@@ -52,7 +51,6 @@ class Alert:
     hypocentre: Hypocentre | None = None  # never a placeholder
 
 
-@quick_init
 @dataclass(frozen=True, slots=True)
 class ChannelState:
     """The state that a channel should be in now."""
@@ -68,3 +66,8 @@ class ChannelState:
 
 OFF = ChannelState()
 """The state of an idle channel."""
+
+
+# For the alarm path.
+new_alert = quick_maker(Alert)
+new_state = quick_maker(ChannelState)

@@ -7,14 +7,13 @@ from enum import StrEnum
 from itertools import pairwise
 
 from gateway.model.channel import ChannelState
-from gateway.model.frozen import quick_init
+from gateway.model.frozen import quick_maker
 from gateway.model.measurement import Measurement
 from gateway.model.observation import Observation
 from gateway.model.quake import Quake, SiteForecast
 from gateway.model.report import Mode, Report
 
 
-@quick_init
 @dataclass(frozen=True, slots=True)
 class Trace:
     """Monotonic stamps of the stages that one telegram or timer has passed."""
@@ -221,3 +220,7 @@ class OperatorActed(Event):
     operator: str
     action: str
     detail: str
+
+
+# For the alarm path.
+new_trace = quick_maker(Trace)

@@ -1,43 +1,40 @@
 """Making the frozen values of the alarm path quickly."""
 
+from collections.abc import Callable
 from dataclasses import fields
-from functools import update_wrapper
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
-_Class = TypeVar("_Class", bound=type)
+_Fields = ParamSpec("_Fields")
+_Value = TypeVar("_Value")
 
-_INIT = """
-def __init__(self, {parameters}):
-    if self.__class__ is not frozen:
-        return usual(self, {arguments})
-    set_class(self, thawed)
+_MAKE = """
+def make({parameters}):
+    value = new(thawed)
     {assignments}
-    self.__class__ = frozen
+    value.__class__ = frozen
+    return value
 """
 
 
-def quick_init(frozen: _Class) -> _Class:
-    """Make a frozen dataclass with slots about five times quicker to create. It behaves as before.
+def quick_maker(frozen: Callable[_Fields, _Value]) -> Callable[_Fields, _Value]:
+    """A function that does what calling a frozen dataclass with slots does, in a fifth of the time.
 
-    The usual `__init__` calls `object.__setattr__` for each field. This one assigns them plainly, while the
-    instance belongs to a subclass that is not frozen. It knows no `default_factory` or `__post_init__`.
+    The class calls `object.__setattr__` for each field. The function assigns them plainly, while the value
+    belongs to a subclass that is not frozen. It knows no `default_factory` or `__post_init__`.
     """
     cls: Any = frozen
-    usual, names = cls.__init__, [field.name for field in fields(cls)]
+    init, names = cls.__init__, [field.name for field in fields(cls)]
     writable = {"__slots__": (), "__setattr__": object.__setattr__, "__delattr__": object.__delattr__}
     scope: dict[str, Any] = {
-        "frozen": frozen,
+        "frozen": cls,
         "thawed": type(cls.__name__, (cls,), writable),
-        "usual": usual,
-        "set_class": vars(object)["__class__"].__set__,
+        "new": object.__new__,
     }
-    source = _INIT.format(
-        parameters=", ".join(["*", *names] if usual.__code__.co_kwonlyargcount else names),
-        arguments=", ".join(f"{name}={name}" for name in names),
-        assignments="; ".join(f"self.{name} = {name}" for name in names),
+    parameters = ", ".join(["*", *names] if init.__code__.co_kwonlyargcount else names)
+    exec(
+        _MAKE.format(parameters=parameters, assignments="; ".join(f"value.{it} = {it}" for it in names)),
+        scope,
     )
-    exec(source, scope)
-    init = scope["__init__"]
-    init.__defaults__, init.__kwdefaults__ = usual.__defaults__, usual.__kwdefaults__
-    cls.__init__ = update_wrapper(init, usual)
-    return frozen
+    make: Callable[_Fields, _Value] = scope["make"]
+    make.__defaults__, make.__kwdefaults__ = init.__defaults__, init.__kwdefaults__
+    return make

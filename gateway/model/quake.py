@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gateway.model.frozen import quick_init
+from gateway.model.frozen import quick_maker
 from gateway.model.intensity import Intensity
 from gateway.model.measurement import Measurement
 from gateway.model.report import Area, Hypocentre, Mode, Report, SiteValue, Station
 
 
-@quick_init
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Quake:
     """The newest facts of one event, gathered from all its series and feeds."""
@@ -92,3 +91,7 @@ class SiteForecast(NamedTuple):
     or_more: bool = False
     long_period: int | None = None
     plum: bool = False
+
+
+# For the alarm path.
+new_quake = quick_maker(Quake)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from gateway.model.frozen import quick_init
+from gateway.model.frozen import quick_maker
 from gateway.model.intensity import Intensity
 
 # Ranks 5 to 8 come from networks and locators that JMA no longer uses.
@@ -28,7 +28,6 @@ class Series(StrEnum):
     LINE_TEST = "line_test"  # VXSE42; code 38
 
 
-@quick_init
 @dataclass(frozen=True, slots=True)
 class Hypocentre:
     """Where and how large an earthquake is. Unknown values are `None`."""
@@ -42,7 +41,6 @@ class Hypocentre:
     name: str = ""
 
 
-@quick_init
 @dataclass(frozen=True, slots=True)
 class Area:
     """JMA's forecast for one of its areas."""
@@ -58,7 +56,6 @@ class Area:
     arrival: float | None = None  # None under PLUM, where JMA's time is no arrival
 
 
-@quick_init
 @dataclass(frozen=True, slots=True)
 class Station:
     """A real-time intensity at engineering bedrock."""
@@ -79,7 +76,6 @@ class SiteValue:
     stations: int = 0  # how many stand behind it; 0 leaves that to the report
 
 
-@quick_init
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Report:
     """One Earthquake Early Warning telegram."""
@@ -118,3 +114,10 @@ class Report:
         """How many stations stand behind this report."""
         count = len(self.stations) if self.series is Series.REALTIME else self.located_by
         return max(count, *(it.stations for it in self.site_values)) if self.site_values else count
+
+
+# For the alarm path.
+new_hypocentre = quick_maker(Hypocentre)
+new_area = quick_maker(Area)
+new_station = quick_maker(Station)
+new_report = quick_maker(Report)

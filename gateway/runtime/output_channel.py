@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from gateway.model.channel import OFF, ChannelState
+from gateway.model.channel import OFF, ChannelState, new_state
 from gateway.model.events import Trace
 
 UNKNOWN = object()
@@ -40,7 +40,5 @@ def shape(channel: Channel, now: float) -> tuple[ChannelState, float]:
         half = channel.blink_s / 2
         halves = math.floor((now - channel.since) / half)
         on, changes = halves % 2 == 0, min(changes, channel.since + (halves + 1) * half + 0.001)
-    shaped = ChannelState(
-        on, state.cause, state.alert, False, state.announcement, state.pulse_s, seconds_left
-    )
+    shaped = new_state(on, state.cause, state.alert, False, state.announcement, state.pulse_s, seconds_left)
     return shaped, changes

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from gateway.model.intensity import Intensity
-from gateway.model.report import Area, Hypocentre, Mode, Report, Series
+from gateway.model.report import Area, Hypocentre, Mode, Report, Series, new_area
 from gateway.telegrams.errors import TelegramError, quoted
 from gateway.telegrams.values import (
     MAX_AHEAD_S,
@@ -192,7 +192,7 @@ def _area(entry: tuple[str, ...], issued: float) -> Area:
         upper = lower = lower if upper is None else upper
     plum = timing == "9"
     arrival = None if plum else _arrival(time, issued)
-    return Area(code, upper, lower, or_more, None, warned == "1", plum, timing == "1", arrival)
+    return new_area(code, upper, lower, or_more, None, warned == "1", plum, timing == "1", arrival)
 
 
 def _arrival(text: str, issued: float) -> float | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TypeVar
 
-from gateway.model.report import Area, Hypocentre, Station
+from gateway.model.report import Area, Hypocentre, Station, new_hypocentre, new_station
 from gateway.model.time import JST
 from gateway.telegrams.errors import TelegramError, quoted
 
@@ -105,7 +105,7 @@ def read_hypocentre(
     if origin is not None and origin > issued + MAX_AHEAD_S:
         raise TelegramError(f"the origin time {quoted(origin_time)} is long after the report")
     limits = HYPOCENTRE_LIMITS
-    return Hypocentre(
+    return new_hypocentre(
         read_number(latitude, "latitude", limits["latitude"]),
         read_number(longitude, "longitude", limits["longitude"]),
         read_number(depth_km, "depth", limits["depth_km"]) if isinstance(depth_km, str) else depth_km,
@@ -125,7 +125,7 @@ def read_stations(rows: Iterable[Sequence[str]]) -> tuple[Station, ...]:
         except TelegramError:
             continue
         if code and intensity is not None and (code not in stations or intensity > stations[code].intensity):
-            stations[code] = Station(code, intensity, name)
+            stations[code] = new_station(code, intensity, name)
     return tuple(stations.values())
 
 

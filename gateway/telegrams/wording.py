@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from gateway.model.intensity import Intensity
-from gateway.model.report import Area, Hypocentre, Mode, Report, Series, SiteValue
+from gateway.model.report import Area, Hypocentre, Mode, Report, Series, SiteValue, new_area, new_report
 from gateway.telegrams.errors import TelegramError, quoted
 from gateway.telegrams.values import (
     INTENSITY_LIMITS,
@@ -121,7 +121,7 @@ def interpret(words: Wording) -> Report:
     max_intensity, max_or_more = upper_class(CLASSES, lower, upper)
     # A site value bypasses every forecast, so no live telegram may carry one.
     has_site_values = words.site_values and mode is not Mode.LIVE
-    return Report(
+    return new_report(
         event_id=event_id,
         serial=serial,
         issued=issued,
@@ -173,7 +173,7 @@ def _area(words: AreaWords, issued: float) -> Area:
     intensity, or_more = upper_class(CLASSES, lower, upper)
     plum = kind[1:] == "9"
     arrived = kind[1:] == "1" or bool(arrived_note)
-    return Area(
+    return new_area(
         code,
         intensity,
         CLASSES.get(lower),

@@ -1,39 +1,37 @@
-"""Values that are made the quick way still behave as frozen dataclasses."""
+"""A value that is made the quick way is the same as one from its class."""
 
-import copy
 import dataclasses
 import inspect
-import pickle
 
 import pytest
 
-from gateway.api import Area, ChannelState, Intensity, Mode, Report, Trace
+from gateway.model import channel, events, quake, report
 
-REPORT = {"event_id": "A", "serial": 1, "issued": 0.0, "mode": Mode.LIVE}
+MAKERS = {
+    report.Hypocentre: report.new_hypocentre,
+    report.Area: report.new_area,
+    report.Station: report.new_station,
+    report.Report: report.new_report,
+    channel.Alert: channel.new_alert,
+    channel.ChannelState: channel.new_state,
+    quake.Quake: quake.new_quake,
+    events.Trace: events.new_trace,
+}
 
 
-@pytest.mark.parametrize("value", [Area("100", Intensity.FOUR), Report(**REPORT), ChannelState(), Trace(1.0)])
-def test_a_value_is_frozen_and_can_be_copied(value):
-    name = dataclasses.fields(value)[0].name
+def parameters(function):
+    return [(it.name, it.kind, it.default) for it in inspect.signature(function).parameters.values()]
+
+
+@pytest.mark.parametrize(("cls", "make"), MAKERS.items())
+def test_a_maker_takes_the_same_arguments_and_gives_an_equal_frozen_value(cls, make):
+    fields = dataclasses.fields(cls)
+    assert parameters(make) == parameters(cls)
+    assert not hasattr(cls, "__post_init__") and {it.default_factory for it in fields} == {
+        dataclasses.MISSING
+    }
+    values = {field.name: number for number, field in enumerate(fields)}
+    value = make(**values)
+    assert type(value) is cls and value == cls(**values) and hash(value) == hash(cls(**values))
     with pytest.raises(dataclasses.FrozenInstanceError):
-        setattr(value, name, None)
-    with pytest.raises(dataclasses.FrozenInstanceError):
-        delattr(value, name)
-    for twin in copy.deepcopy(value), pickle.loads(pickle.dumps(value)), dataclasses.replace(value):
-        assert twin == value and hash(twin) == hash(value) and type(twin) is type(value)
-
-
-def test_arguments_are_taken_as_a_dataclass_takes_them():
-    assert Area("100", warning=True) == Area("100", None, None, False, None, True)
-    assert inspect.signature(Report).parameters["rank"].default == Report(**REPORT).rank == 0
-    with pytest.raises(TypeError, match="positional"):
-        Report(*REPORT.values())
-    with pytest.raises(TypeError, match="'code'"):
-        Area()
-
-
-def test_a_subclass_keeps_its_class():
-    class Noted(Area):
-        pass
-
-    assert type(Noted("100")) is Noted and Noted("100").code == "100"
+        setattr(value, fields[0].name, None)

@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 from typing import Self
 
-from gateway.model.frozen import quick_init
+from gateway.model.frozen import quick_maker
 
 HEADER_BYTES = 10
 BCH_BYTES = 20
@@ -26,7 +26,6 @@ _WORDS, _SWAPPED_WORDS = struct.Struct(">10H"), struct.Struct("<10H")
 _XML_PACKING = {b"\x1f\x8b": 0x08, b"PK": 0x0C, b"<?": 0x04}
 
 
-@quick_init
 @dataclass(frozen=True, slots=True)
 class JmaFrame:
     """One frame of the JMA socket procedure. `bytes(frame)` is its form on the wire."""
@@ -101,6 +100,9 @@ class JmaFrame:
         return b"%08d%b" % (len(self.payload), self.kind.encode())
 
 
+_new_frame = quick_maker(JmaFrame)
+
+
 @dataclass(frozen=True, slots=True)
 class Junk:
     """Input that had to be skipped, with its first bytes."""
@@ -161,7 +163,7 @@ class JmaReader:
         payload = bytes(data[start + HEADER_BYTES : end])
         self._move_to(end)
         self._tail = payload[-_DATA_FRAME_BYTES:]
-        return JmaFrame(kind, payload)
+        return _new_frame(kind, payload)
 
     def rest(self) -> Junk | None:
         """At the end of the stream: the frame that was cut off, if any."""
