@@ -14,7 +14,7 @@ from gateway.testing.jma_line import frame
 
 RATE, SECONDS = 200, 60
 REPORTS, REPORTS_AN_EVENT = 100_000, 20
-_SOAK_RATE = 500
+_SOAK_RATE = 300
 
 
 def reports() -> Iterator[bytes]:
