@@ -16,6 +16,8 @@ from gateway.runtime.output_channel import UNKNOWN, Channel, shape
 from gateway.runtime.wakeup import Wakeup
 
 _ALARMS = (Cause.ALERT, Cause.CANCEL, Cause.LINKED)
+# For this long, a device whose reads fail is not written off: it may be on for an alert that a crash lost.
+_READ_FIRST_S = 10.0
 
 
 def _takes_over(new: ChannelState, old: ChannelState) -> bool:
@@ -62,6 +64,7 @@ class OutputTask:
         self._poll_deadline: asyncio.Timeout | None = None
         self._writing: Channel | None = None
         self._write_began = 0.0
+        self._read_first_until = time.monotonic() + _READ_FIRST_S
         self._connected = self._interrupted = self._read_failed = False
         self._lost = ""
 
@@ -132,6 +135,8 @@ class OutputTask:
         # The one read that an alarm waits for: a timed rule must not end by opening an unknown manual hold.
         if must_read and any(self._owner.could_undo_hold(name) for name in self.channels):
             must_read = not await self._poll(interruptible=False)
+        elif time.monotonic() < self._read_first_until:
+            must_read = True
         while not self._lost:
             now = self._clock.monotonic()
             due = self._most_urgent(now)
@@ -139,6 +144,7 @@ class OutputTask:
                 must_read = not await self._poll(interruptible=True)  # it may be on for a reason we lost
             elif due is not None:
                 await self._update(due, now)
+                must_read = must_read or due.shown is UNKNOWN  # it refused, and may have refused the read too
             elif now < poll_at:
                 await self._sleep_until(min([poll_at, *(each.due for each in self.channels.values())]))
             else:

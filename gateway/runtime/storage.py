@@ -19,7 +19,7 @@ from gateway.journal.schema import JournalError
 from gateway.journal.state import State, boot_id, load_state
 from gateway.journal.writer import Writer
 from gateway.model.channel import ChannelState
-from gateway.model.events import Event, Missed, OperatorActed, Trace
+from gateway.model.events import Commanded, Event, Missed, OperatorActed, Trace
 from gateway.model.report import Mode
 from gateway.runtime.core import Core
 from gateway.runtime.drills import Drills
@@ -72,7 +72,6 @@ class Storage:
             watch.cancel()
             self._writer = None
             if self._next_copy is not None:
-                self._next_copy.cancel()
                 self._save_state()
             await asyncio.to_thread(self._saver.close, _CLOSE_WITHIN_S)
             await asyncio.to_thread(writer.close, _CLOSE_WITHIN_S)
@@ -84,13 +83,16 @@ class Storage:
             return
         if events:
             self._writer.submit(events)
-        if self._next_copy is None:
-            if (wait_s := self._may_copy_at - time.monotonic()) > 0:
-                self._next_copy = asyncio.get_running_loop().call_later(wait_s, self._save_state)
-            else:
-                self._save_state()
+        wait_s = self._may_copy_at - time.monotonic()
+        # A channel that has just been switched on never waits, or a crash would forget why it is on.
+        if wait_s <= 0 or any(isinstance(it, Commanded) and it.state.on for it in events):
+            self._save_state()
+        elif self._next_copy is None:
+            self._next_copy = asyncio.get_running_loop().call_later(wait_s, self._save_state)
 
     def _save_state(self) -> None:
+        if self._next_copy is not None:
+            self._next_copy.cancel()
         began, self._next_copy = time.thread_time(), None
         memory, drills = remember(self._core.engine), self._drills.saved()
         content = (

@@ -271,3 +271,21 @@ async def test_a_state_that_is_slow_to_copy_is_still_saved_after_each_change_and
             gw.deliver(shaking(event_id=name))
             await gw.wait_for(Received, lambda it: it.report.event_id == name)  # noqa: B023
     assert saved() == "ABCDE"
+
+
+@pytest.mark.parametrize("ailment", ["refuse", "junk", "mute"])
+async def test_an_alert_that_the_state_missed_outlasts_a_device_that_is_unwell_at_the_start(
+    plc, tmp_path, ailment
+):
+    config = wired(
+        plc, rule(min_intensity=4, hold_s=600), keys="retry_s = 0.05\npoll_s = 60\ntimeout_s = 0.2\n"
+    )
+    async with running(config, tmp_path) as gw:
+        await gw.until_state(*READY)
+    plc.coils[0], plc.mode, before = True, ailment, len(plc.writes)
+    async with running(config, tmp_path) as gw:
+        await until(lambda: any(name.startswith("outputs.plc") for name in gw.faults))
+        await asyncio.sleep(0.1)
+        plc.mode = "normal"
+        await until(lambda: gw.status()["channels"]["plc.a"]["holds"] or not plc.coils[0])
+        assert plc.coils[0] and all(it.value for it in plc.writes[before:] if it.address == 0)
