@@ -115,13 +115,9 @@ async def journal_backlog(gateway, stack):
             await feed(stack, *[filled(b" " * 400_000, event_id="large")] * 10)
         await gateway.fault("cannot write the journal")
         await gateway.alarm_ms()
-    (lost,), *_ = await until(
-        lambda: gateway.journal(
-            "SELECT data ->> 'lost' FROM records WHERE summary LIKE '%events were lost%'"
-        ),
-        60,
-    )
-    assert lost > 100
+    # A write that was already waiting for the lock tells of those lost until then, and the next of the rest.
+    sql = "SELECT total(data ->> 'lost') FROM records WHERE summary LIKE '%events were lost%'"
+    await until(lambda: gateway.journal(sql)[0][0] > 100, 60)
 
 
 @trial
