@@ -1,6 +1,6 @@
 """Wave fronts, from the same travel times as the forecasts."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 from gateway.model.report import Hypocentre
 
@@ -20,8 +20,12 @@ def travel_times() -> tuple[TravelTimes, TravelTimes]:
 
 def waves_of(at: Hypocentre, offset: float) -> Waves | None:
     """`offset` turns a telegram's time into the screen's."""
-    tables = travel_times()
-    if at.origin_time is None or at.depth_km is None or not 0 <= at.depth_km <= tables[0].max_depth_km:
+    deepest_km = travel_times()[0].max_depth_km
+    if at.origin_time is None or at.depth_km is None or not 0 <= at.depth_km <= deepest_km:
         return None
-    p, s = ([round(table.seconds(at.depth_km, km), 2) for km in _KM] for table in tables)
-    return Waves(round(at.origin_time + offset, 2), _KM, p, s)
+    return Waves(round(at.origin_time + offset, 2), _KM, *_seconds(at.depth_km))
+
+
+@lru_cache(maxsize=16)  # most reports keep the depth of the one before
+def _seconds(depth_km: float) -> list[list[float]]:
+    return [[round(table.seconds(depth_km, km), 2) for km in _KM] for table in travel_times()]
