@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bench import rig
 from bench.samples import samples
+from gateway.alarm.tracker import MAX_ENDED, MAX_RUNNING
 from gateway.journal.history import Query, read_records
 from gateway.runtime.control_socket import ask
 from gateway.testing.jma_line import frame
@@ -17,12 +18,12 @@ REPORTS, REPORTS_AN_EVENT = 100_000, 20
 _SOAK_RATE = 300
 
 
-def reports() -> Iterator[bytes]:
+def reports(each: int = REPORTS_AN_EVENT) -> Iterator[bytes]:
     """Endless earthquakes, each a run of rising serials."""
     sample = samples()[0]
     while True:
         telegram, _ = sample.fresh()
-        for serial in range(1, REPORTS_AN_EVENT + 1):
+        for serial in range(1, each + 1):
             yield frame(re.sub(rb"<Serial>\d+", b"<Serial>%d" % serial, telegram))
 
 
@@ -55,17 +56,25 @@ def throughput(bench: rig.Rig) -> None:
         print(f"  sent to decided, {name}: median {statistics.median(part):.2f} ms, p99 {tail:.2f} ms")
 
 
+def resident_mib(gateway: rig.Receiver) -> float:
+    assert gateway.process is not None
+    status = Path(f"/proc/{gateway.process.pid}/status").read_text()
+    return int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) / 1024
+
+
 def memory(bench: rig.Rig) -> None:
     gateway, frames, sizes = bench.start("gateway", rig.whole_gateway()), reports(), []
-    assert gateway.process is not None
     bench.serve(3)
+    print(f"resident MiB at the start: {resident_mib(gateway):.1f}")
+    # Ended earthquakes are remembered up to a bound, so memory is warm only once that is reached.
+    stream(bench, gateway, reports(each=1), MAX_RUNNING + MAX_ENDED, RATE)
+    print(f"after a warm-up of {MAX_RUNNING + MAX_ENDED:,} earthquakes: {resident_mib(gateway):.1f}")
     for _ in range(10):
         stream(bench, gateway, frames, REPORTS // 10, _SOAK_RATE)
-        status = Path(f"/proc/{gateway.process.pid}/status").read_text()
-        sizes.append(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) / 1024)
+        sizes.append(resident_mib(gateway))
     bench.serve(10)  # it may be behind, at this rate
     now = ask(gateway.folder / "data/control.sock", "status")
-    print(f"resident MiB after each {REPORTS // 10:,} reports: " + " ".join(f"{size:.1f}" for size in sizes))
+    print(f"after each further {REPORTS // 10:,} reports: " + " ".join(f"{size:.1f}" for size in sizes))
     feed = now["entries"]["sources.line"]
     print(
         f"  received {feed['reports']:,}, discarded {feed['discards']:,}; faults: {now['faults'] or 'none'}"
