@@ -148,6 +148,21 @@ async def test_a_later_subscriber_gets_neither_an_old_alarm_nor_a_false_all_clea
     assert ALARM not in late and STATE not in late
 
 
+async def test_a_manual_rules_channel_gets_its_off_from_an_operator_only_and_keeps_it(mosquitto, tmp_path):
+    text = config(mosquitto.settings).replace("hold_s = 600\nwait_for_final = false", 'release = "manual"')
+    async with mosquitto.running():
+        async with running(text, tmp_path) as gateway, mosquitto.subscriber() as heard:
+            await gateway.until_state("outputs.out", EntryState.READY)
+            await until(lambda: len(heard.get(ONLINE, ())) > 2)
+            assert ALARM not in heard and gateway.status()["channels"]["out.alarm"]["unread"]
+            await gateway.release("tell")
+            await until(lambda: heard.get(ALARM) == ["OFF"])
+        async with running(text, tmp_path) as gateway:
+            await gateway.until_state("outputs.out", EntryState.READY)
+            async with mosquitto.subscriber() as later:
+                assert later[ALARM] == ["OFF"]
+
+
 async def test_home_assistant_gets_everything_again_when_it_starts(mosquitto, tmp_path):
     async with mosquitto.running(), running(config(mosquitto.settings), tmp_path) as gateway:
         await gateway.until_state("outputs.out", EntryState.READY)
