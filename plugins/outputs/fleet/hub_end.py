@@ -91,10 +91,7 @@ class FleetHub:
             self._send(self._subjects.terminal + terminal, Down(dismissed=True))
 
     def forward(self, event: Received) -> bool:
-        """Send a report on as this gateway took it, demoted or not. Returns False if it is no news.
-
-        Raises `ValueError` for one that terminals would refuse, so that it supersedes none that they can use.
-        """
+        """Send a report on as this gateway took it, demoted or not. Returns False if it is no news."""
         # Site values are for this gateway's sites, whose names mean other places at a terminal.
         report = replace(event.report, site_values=())
         if report.cancelled or event.verdict is Verdict.LINE_TEST:
