@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from fakes.patlite import FakeTower
 from gateway.api import OFF, Address, Alert, ChannelState, Mode, Refused
+from gateway.testing.harness import VirtualClock
 from gateway_plugins.outputs.patlite.models import DIALECTS
 from gateway_plugins.outputs.patlite.output import Patlite
 from gateway_plugins.outputs.patlite.settings import PatliteSettings
@@ -26,11 +27,12 @@ async def stack():
 
 
 @pytest.fixture
-def connect(stack):
+def connect(stack, tmp_path):
     async def connect(model, channels, tower=None, **keys):
         tower = tower or await stack.enter_async_context(FakeTower(model))
         settings = PatliteSettings(connect=tower.address, model=model, channels=channels, **keys)
-        output = Patlite(settings, SimpleNamespace(lost=lambda reason: None))
+        context = SimpleNamespace(lost=lambda reason: None, clock=VirtualClock(), data_dir=tmp_path)
+        output = Patlite(settings, context)
         stack.push_async_callback(output.close)
         await output.open()
         return output, tower

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from gateway.api import Alert, Cause, ChannelState, Clock, Mode, Observation
 
+from ...common.played import STALE_S
 from . import wording
 from .audience import Audience
 from .settings import Voice
 
 NOTICE_S = 120.0  # what could not be said within this time is dropped
-STALE_S = 180.0  # this long after the arrival, a channel that is on is only a leftover manual hold
 _MOST_KEPT = 32
 
 
@@ -64,7 +64,7 @@ class Announcer:
         self._script: Iterator[Cue] = iter(())
         self._last = wording.PAUSE
 
-    def update(self, channel: str, state: ChannelState) -> bool:
+    def update(self, channel: str, state: ChannelState, announced_at: float | None = None) -> bool:
         """Take a channel's state. True if the sound that is playing must give way at once."""
         voice, alert = self._voices[channel], state.alert
         if state.cause is not self._causes.get(channel):
@@ -78,15 +78,16 @@ class Announcer:
         if alert is None or not state.on:
             self._end(channel)
             return False
-        return self._raise(channel, alert, state)
+        return self._raise(channel, alert, state, announced_at)
 
-    def _raise(self, channel: str, alert: Alert, state: ChannelState) -> bool:
+    def _raise(self, channel: str, alert: Alert, state: ChannelState, announced_at: float | None) -> bool:
         now, call, due = self._now(), self._calls.get(channel), wording.arrival(alert)
         is_news = call is None or not call.on or call.announcement != state.announcement
         if call is None or call.alert.mode is not alert.mode:
             call = self._calls[channel] = _Call(channel, alert, state.announcement, now, owed=False)
-            is_news = due is None or now < due + STALE_S
-            call.since = now if is_news or due is None else due
+            last = max((it for it in (due, announced_at) if it is not None), default=now)
+            is_news = now < last + STALE_S
+            call.since = now if is_news else last
         call.alert, call.announcement, call.on, call.paused = alert, state.announcement, True, False
         call.outlasts_off = alert.mode is Mode.LIVE or state.pulse_s is not None or state.cause is Cause.TEST
         if is_news:
