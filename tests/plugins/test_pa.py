@@ -368,6 +368,21 @@ async def test_a_missing_clip_is_reported_beforehand_and_costs_only_itself(tmp_p
             await until(lambda: played(speaker) == ["ja_plain"])
 
 
+@pytest.mark.parametrize(("second", "order"), [(Intensity.FOUR, "AB"), (Intensity.SEVEN, "BA")])
+async def test_a_false_alarm_under_two_ids_is_taken_back_whichever_was_played(tmp_path, second, order):
+    async with speaker_for("axis") as speaker:
+        text = config(speaker_entry("axis", speaker) + SHORT + ONCE)
+        async with running(text, tmp_path) as gw:
+            gw.deliver(quake(event_id="A", lead_s=20))
+            await until(lambda: "ja_plain" in played(speaker))
+            speaker.played.clear()
+            gw.deliver(quake(event_id="B", level=second, lead_s=20))
+            await until(lambda: "ja_plain" in played(speaker))
+            for event_id in order:
+                gw.deliver(make_report(event_id=event_id, serial=9, cancelled=True))
+            await until(lambda: "ja_cancel" in played(speaker))
+
+
 async def test_a_speaker_whose_status_cannot_be_understood_still_plays(tmp_path):
     async with speaker_for("toa") as speaker:
         speaker.status = "strange"

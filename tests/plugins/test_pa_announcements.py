@@ -302,6 +302,30 @@ def test_a_cancel_is_not_said_over_another_earthquake():
     assert sounds[:2] == ["chime_weak", "plain"] and "cancel" not in sounds
 
 
+def test_a_second_earthquakes_cancel_waits_until_the_one_that_was_heard_is_cancelled_too():
+    room = Room()
+    room.write(on())
+    room.until(40)
+    room.write(cancelled(event_id="2"))
+    room.announcer.withdraw(Mode.LIVE, "2")
+    room.announcer.withdraw(Mode.DRILL, "1")
+    assert room.until(50) == []
+    for _ in range(2):  # once for each rule
+        room.announcer.withdraw(Mode.LIVE, "1")
+    assert room.until() == ["cancel", "cancel"]
+
+
+def test_the_cancel_of_the_earthquake_that_was_heard_is_not_said_while_another_holds_the_channel():
+    room = Room()
+    room.write(on())
+    room.until(40)
+    room.announcer.withdraw(Mode.LIVE, "1")
+    room.write(on(event_id="2", level="4"))
+    assert room.until(50) == []
+    room.write(cancelled(event_id="2"))
+    assert room.until() == ["cancel", "cancel"]
+
+
 def test_an_observation_follows_only_its_own_announcement_and_only_upward():
     room = Room(observed=True)
     room.observe()

@@ -58,6 +58,7 @@ class Announcer:
         self._now = clock.monotonic
         self._calls: dict[str, _Call] = {}
         self._causes: dict[str, Cause | None] = {}
+        self._cancelled: dict[str, Mode] = {}  # the channels that are off because of a cancel
         self._notices: deque[_Notice] = deque(maxlen=_MOST_KEPT)
         self._closing: _Notice | None = None  # owed to those who heard a drill or test begin
         self._current: _Call | _Notice | None = None
@@ -75,6 +76,7 @@ class Announcer:
                 self._notify(_spoken(voice, ["fault"]), voice, Mode.LIVE)
         if alert is not None and (state.cancelled or state.cause is Cause.CANCEL):
             return self._cancel(channel, alert)
+        self._cancelled.pop(channel, None)
         if alert is None or not state.on:
             self._end(channel)
             return False
@@ -122,17 +124,29 @@ class Announcer:
             self._script = iter([Cue(wording.PAUSE)])
 
     def _cancel(self, channel: str, alert: Alert) -> bool:
-        call, voice = self._calls.get(channel), self._voices[channel]
+        call = self._calls.get(channel)
         if call is not None and not call.on and call.alert.event_id != alert.event_id:
             call = None  # another earthquake's words, which outlast its pulse
         else:
             self._calls.pop(channel, None)
         self._notices = deque([it for it in self._notices if it.event_id != alert.event_id], _MOST_KEPT)
-        other = self._foremost()
-        # Beside another live alert, a cancel would sound like an all-clear for that one too.
-        if not (other and other.alert.mode is Mode.LIVE) and self._audience.forget(alert):
-            self._notify(_spoken(voice, ["cancel"]) * 2, voice, alert.mode)
+        self._cancelled[channel] = alert.mode
+        self._audience.cancelled(alert.mode, alert.event_id)
+        self._tell_cancel(channel, alert.mode)
         return call is not None and call is self._current and self._break_off()
+
+    def withdraw(self, mode: Mode, event_id: str) -> None:
+        """Take a cancel that no channel may show, because a second earthquake still held it on then."""
+        self._audience.cancelled(mode, event_id)
+        for channel, its_mode in self._cancelled.items():
+            if its_mode is mode:
+                self._tell_cancel(channel, mode)
+
+    def _tell_cancel(self, channel: str, mode: Mode) -> None:
+        other, voice = self._foremost(), self._voices[channel]
+        # Beside another live alert, a cancel would sound like an all-clear for that one too.
+        if not (other and other.alert.mode is Mode.LIVE) and self._audience.take_cancel(mode):
+            self._notify(_spoken(voice, ["cancel"]) * 2, voice, mode)
 
     def observe(self, observation: Observation) -> None:
         """Queue the measured intensity of an earthquake that was announced."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from gateway.api import ChannelState, Observed, Output, OutputContext, Refused, SettingError
+from gateway.api import ChannelState, Decided, Observed, Outcome, Output, OutputContext, Refused, SettingError
 
 from ...common.played import Played
 from . import audio, wording
@@ -31,6 +31,7 @@ class PublicAddress(Output[PaSettings]):
         self._played = Played(context)
         self._is_open = False
         context.subscribe(Observed, self._observed)
+        context.subscribe(Decided, self._decided)
 
     def _load(self, name: str, wire: audio.Format) -> bytes:
         if name not in self.settings.sounds:
@@ -96,6 +97,12 @@ class PublicAddress(Output[PaSettings]):
             self.context.fault(fault, reason)
         else:
             self.context.recover(fault)
+
+    def _decided(self, event: Decided) -> None:
+        if event.outcome is Outcome.CANCELLED:
+            self._announcer.withdraw(event.mode, event.event_id)
+            if self._is_open:
+                self._player.play()
 
     def _observed(self, event: Observed) -> None:
         self._areas |= {site.name: site.area for site in self.context.sites}  # a reload may change them
