@@ -35,6 +35,7 @@ min_intensity = "6-"
 hold_s = 600
 """
 )
+HELD = OFFICE.replace("hold_s = 600\ndrills = true", 'release = "manual"')
 CLIENT = (sys.executable, "-m", "eewgw_popup")
 
 

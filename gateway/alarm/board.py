@@ -186,6 +186,7 @@ def _joined(lead: Alert, peers: list[Alert], now: float) -> Alert:
         arrival_monotonic=first.arrival_monotonic,
         arrival_is_area=first.arrival_is_area,
         warning=any(peer.warning for peer in peers),
+        stale_monotonic=max(filter(None, (peer.stale_monotonic for peer in peers)), default=None),
     )
 
 

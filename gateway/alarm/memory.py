@@ -57,7 +57,8 @@ def recall(engine: Engine, memory: Memory, *, same_boot: bool) -> list[Hold]:
         return None if time is None else time + shift
 
     def moved_alert(alert: Alert) -> Alert:
-        return replace(alert, arrival_monotonic=moved(alert.arrival_monotonic))
+        arrival, stale = moved(alert.arrival_monotonic), moved(alert.stale_monotonic)
+        return replace(alert, arrival_monotonic=arrival, stale_monotonic=stale)
 
     for track in memory.tracks:
         timed_by = track.timed_by and (track.timed_by[0], track.timed_by[1] + shift)

@@ -12,6 +12,8 @@ from gateway.model.channel import Alert, new_alert
 from gateway.model.intensity import Intensity
 from gateway.model.report import Mode
 
+STALE_S = 180.0
+
 
 def rank(level: Intensity | None) -> int:
     """Orders classes, with unknown below all."""
@@ -91,6 +93,7 @@ class Rule:
             arrival_is_area=arriving.arrival_is_area if arriving else False,
             place=quake.name,
             hypocentre=hypocentre if real else None,
+            stale_monotonic=moment.monotonic + (lead_s if lead_s and lead_s > 0 else 0.0) + STALE_S,
         )
 
     def last_arrival(self, moment: Moment, sites: Sequence[int]) -> float:
@@ -133,5 +136,6 @@ def only_upward(old: Alert, new: Alert) -> Alert:
             arrival=old.arrival,
             arrival_monotonic=old.arrival_monotonic,
             arrival_is_area=old.arrival_is_area,
+            stale_monotonic=max(old.stale_monotonic or 0.0, new.stale_monotonic or 0.0),
         )
     return new

@@ -49,6 +49,11 @@ class Alert:
     arrival_is_area: bool = False
     place: str = ""
     hypocentre: Hypocentre | None = None  # never a placeholder
+    stale_monotonic: float | None = None  # 3 minutes after the arrival and the last report
+
+    def is_stale(self, monotonic: float) -> bool:
+        """Whether the earthquake is over though the channel is held, so that a sound would mislead."""
+        return self.stale_monotonic is not None and monotonic >= self.stale_monotonic
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,6 +23,15 @@ def test_an_armed_rule_keeps_its_time_across_a_reboot():
     assert rebooted(before, ARMED, 6).run().switches()[0] == ("on", 9)
 
 
+def test_a_held_alert_goes_stale_three_minutes_after_its_last_known_arrival_also_across_a_reboot():
+    held = rule(min_intensity=4, release='"manual"')
+    before = Plant(held)
+    before.send("4", 20, at=100)
+    before.send("4", None, at=101)
+    (hold,) = rebooted(before, held, 60).engine.board.holds()
+    assert [hold.alert.is_stale(at) for at in (138, 140)] == [False, True]
+
+
 def test_without_a_trusted_clock_jmas_time_is_kept_across_a_reboot():
     before = Plant(ARMED)
     before.send("4", 20, at=100, trusted=False, hypocentre=near(origin=95))

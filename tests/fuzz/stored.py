@@ -217,6 +217,7 @@ def popup_settings_files(data):
 def _popup_frames():
     shown = state_json(_in_alert().engine.board.state("plc.a"), "ja")
     shown |= {"type": "state", "label": "hall", "announcement": 1, "arrival_monotonic": 18.5}
+    shown["stale_monotonic"] = 198.5
     return [as_json({"type": "heartbeat", "monotonic": 1.5, "every_s": 2}) + NEXT + as_json(shown)]
 
 

@@ -62,10 +62,6 @@ def config(device, more=""):
     return f"{SITE}{rule('out.voice', level='5-', keys=MANUAL)}{more}[outputs.out]\n{QUICK}{device.entry()}"
 
 
-def told(folder):
-    return list(folder.rglob("told.json"))
-
-
 @pytest.mark.parametrize("kind", [Tower, Speaker])
 @pytest.mark.parametrize("lead_s", [5, None], ids=["with an arrival", "without"])
 @pytest.mark.parametrize(("down_s", "again"), [(2, True), (HOUR_S, False)])
@@ -76,7 +72,6 @@ async def test_a_restart_plays_only_a_running_alert_again(tmp_path, kind, lead_s
             gateway.deliver(quake(lead_s=lead_s))
             await gateway.wait_for(Confirmed, lambda it: it.state.on)
             assert device.sounded()
-            await until(lambda: told(tmp_path))
         device.forget()
         clock.skipped += down_s
         async with running(config(device), tmp_path, clock=clock) as gateway:
@@ -100,6 +95,21 @@ async def test_a_tower_that_reconnects_does_not_play_an_old_hold(tmp_path):
         await device.fake.start()
         await gateway.until_state("outputs.out", EntryState.READY)
         assert not device.sounded()
+
+
+@pytest.mark.parametrize(("further", "plays"), [(False, False), (True, True)])
+async def test_a_tower_that_returns_late_plays_only_for_a_recent_earthquake(tmp_path, further, plays):
+    device, clock = Tower(), SkippingClock()
+    async with device.fake:
+        await device.fake.stop()
+        async with running(config(device), tmp_path, clock=clock) as gateway:
+            gateway.deliver(quake(Intensity.SEVEN, lead_s=None))
+            clock.skipped += HOUR_S
+            if further:  # weaker, so the channel goes on showing the old one
+                gateway.deliver(quake(Intensity.FIVE_LOWER, event_id="2", issued=clock.time(), lead_s=None))
+            await device.fake.start()
+            await gateway.wait_for(Confirmed, lambda it: it.state.on)
+            assert device.sounded() is plays
 
 
 async def test_an_old_hold_does_not_silence_a_towers_sound_of_lower_priority(tmp_path):

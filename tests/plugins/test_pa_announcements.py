@@ -211,7 +211,7 @@ def test_two_channels_give_one_announcement():
 
 def test_a_hold_left_from_long_ago_is_not_announced_but_its_next_earthquake_is():
     room = Room()
-    room.write(on(arrival=-3600))
+    room.write(on(arrival=-3600, stale_monotonic=-3420))
     assert room.until(100) == []
     room.write(on(arrival=-3600, announcement=2))
     assert room.until()[:2] == ["chime_strong", "plain"]

@@ -27,11 +27,11 @@ async def stack():
 
 
 @pytest.fixture
-def connect(stack, tmp_path):
+def connect(stack):
     async def connect(model, channels, tower=None, **keys):
         tower = tower or await stack.enter_async_context(FakeTower(model))
         settings = PatliteSettings(connect=tower.address, model=model, channels=channels, **keys)
-        context = SimpleNamespace(lost=lambda reason: None, clock=VirtualClock(), data_dir=tmp_path)
+        context = SimpleNamespace(lost=lambda reason: None, clock=VirtualClock())
         output = Patlite(settings, context)
         stack.push_async_callback(output.close)
         await output.open()

@@ -74,9 +74,9 @@ def test_a_closed_alert_returns_only_for_news():
 
 
 def test_a_pc_that_starts_under_yesterdays_manual_hold_stays_quiet_until_the_next_earthquake():
-    alerts, now = Alerts(), 86_400
-    assert alerts.hear("a", SIX, now, first=True) is None
-    assert alerts.hear("a", SIX, now + 2) is None and alerts.shown(now + 2) is None
+    alerts, now, held = Alerts(), 86_400, replace(SIX, stale_at=200.0)
+    assert alerts.hear("a", held, now, first=True) is None
+    assert alerts.hear("a", held, now + 2) is None and alerts.shown(now + 2) is None
     assert alerts.hear("a", replace(SIX, arrival=now + 20, announcement=3), now + 4) == "strong"
     assert alerts.shown(now + 4)
 

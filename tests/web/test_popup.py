@@ -17,11 +17,12 @@ from eewgw_popup.receiver import Receiver
 from eewgw_popup.settings import Gateway, Store
 from eewgw_popup.words import Words
 from gateway.api import Confirmed, EntryState, OperatorActed
-from gateway.testing.harness import free_port, until
+from gateway.testing.harness import VirtualClock, free_port, until
 from gateway_plugins.outputs.popup import output
 from gateway_web.live import fanout
 from gateway_web.popup import pairing as codes
-from popup_support import OFFICE, cancel, issue, paired, quake
+from plant import START
+from popup_support import HELD, OFFICE, cancel, issue, paired, quake
 
 
 class Desk:
@@ -277,6 +278,17 @@ async def test_a_bad_link_is_made_again_and_nothing_old_is_played(desk, aiohttp_
     await desk.until(lambda: len(streams) > 1)
     desk.receiver.close()
     assert not desk.sounds
+
+
+@pytest.mark.parametrize(("age_s", "sounds"), [(170, ["strong"]), (190, [])])
+async def test_a_pc_that_connects_sounds_only_for_a_recent_hold(start_web, desk, age_s, sounds):
+    site = await start_web(HELD, clock=(its_clock := VirtualClock(START)))
+    site.gw.deliver(quake("5+", lead_s=None, issued=START))
+    await site.gw.wait_for(Confirmed, lambda it: it.state.on)
+    its_clock.advance(age_s)
+    await paired(site, desk.store)
+    await desk.until(lambda: any(it.audience for it in desk.receiver.health.links.values()))
+    assert desk.sounds == sounds
 
 
 async def test_the_countdown_ignores_the_pcs_date(start_web, desk, monkeypatch):

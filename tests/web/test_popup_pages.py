@@ -2,9 +2,11 @@
 
 from playwright.async_api import expect
 
-from gateway.api import Mode
+from gateway.api import Confirmed, Mode
+from gateway.testing.harness import VirtualClock
 from gateway_web.live import fanout
-from popup_support import OFFICE, cancel, quake
+from plant import START
+from popup_support import HELD, OFFICE, cancel, quake
 
 # Notes each chime and notification, and sets the PC's date years back.
 WATCH = """
@@ -76,11 +78,24 @@ async def test_a_page_that_opens_long_after_the_shaking_is_quiet_until_there_is_
     await page.goto("/popup")
     told = await page.evaluate("""async () => {
       const alerts = new (await import("/static/popup/alerts.js")).Alerts();
-      const hear = (event_id, level, announcement, arrival, first) => [
-        alerts.hear({status: "alarm", announcement, arrival, alert: {mode: "live", event_id, class: level}},
+      const hear = (event_id, level, announcement, staleAt, first) => [
+        alerts.hear({status: "alarm", announcement, staleAt, alert: {mode: "live", event_id, class: level}},
                     first, 1000),
         alerts.shown(1000) !== null,
       ];
-      return [hear("A", "4", 1, 0, true), hear("A", "5+", 2, 0, false), hear("B", "4", 3, 990, true)];
+      return [hear("A", "4", 1, 0, true), hear("A", "5+", 2, 0, false), hear("B", "4", 3, 1170, true)];
     }""")
     assert told == [[False, False], [True, True], [True, True]]
+
+
+async def test_a_page_is_quiet_under_an_old_hold_that_has_no_arrival(start_web):
+    site = await start_web(HELD, clock=(clock := VirtualClock(START)))
+    site.gw.deliver(quake("5+", lead_s=None, issued=START))
+    await site.gw.wait_for(Confirmed, lambda it: it.state.on)
+    page = await site.page("viewer", "ja")
+    clock.advance(3600)
+    await page.goto("/popup")
+    await expect(page.locator("#link")).to_contain_text("受信中")
+    await expect(page.locator("#alert")).to_be_hidden()
+    site.gw.deliver(quake("4", event_id="20300101000002", issued=clock.time()))
+    await expect(page.locator("#alert")).to_be_visible()

@@ -67,6 +67,7 @@ class Audiences:
             "instruction": settings.instruction if settings else "",
             "announcement": state.announcement,
             "arrival_monotonic": state.alert.arrival_monotonic if state.alert else None,
+            "stale_monotonic": state.alert.stale_monotonic if state.alert else None,
             "alert": form["alert"],
         }
         self.stream(audience).publish(json.dumps(message, ensure_ascii=False))

@@ -12,7 +12,6 @@ SHOWN_AT_LEAST_S = 5.0
 CANCEL_SHOWN_S = 30.0
 KEPT_UNHEARD_S = 90.0  # after the arrival or the last message, for a gateway that has gone quiet
 REMEMBERED_S = 600.0  # a distributor's tests may use one event ID again
-STALE_S = 180.0  # this long after the arrival, an alert is only a manual hold that nobody has released
 _ECHO_S = 5.0  # news this soon after a chime is the other gateway saying the same
 _MAX_EVENTS = 64
 
@@ -110,7 +109,7 @@ class Alerts:
             if len(self._events) > _MAX_EVENTS:
                 del self._events[next(iter(self._events))]
             # Without an announcement the gateway has only turned to another quake that it had told of.
-            stale = first and alert.arrival is not None and now > alert.arrival + STALE_S
+            stale = first and alert.stale_at is not None and now >= alert.stale_at
             news = (announced or first) and not stale
             previous = self._events.get(before.key) if before else None
             event.dismissed = stale or (previous is not None and previous.dismissed)

@@ -23,6 +23,7 @@ class Alert:
     long_period: int | None = None
     arrival: float | None = None  # by `clock.now`
     arrival_is_area: bool = False
+    stale_at: float | None = None  # from then on it is only a manual hold that nobody has released
     place: str = ""
     magnitude: float | None = None
     audience: str = ""
@@ -76,6 +77,7 @@ class Reader:
 def _alert(said: dict[str, Any], offset: float) -> Alert:
     alert = said["alert"]
     arrival, magnitude = said.get("arrival_monotonic"), (alert.get("hypocentre") or {}).get("magnitude")
+    stale_at = said.get("stale_monotonic")
     return Alert(
         event_id=str(alert["event_id"]),
         mode=alert["mode"] if alert["mode"] in ("live", "drill") else "test",  # live only when it says so
@@ -88,6 +90,7 @@ def _alert(said: dict[str, Any], offset: float) -> Alert:
         long_period=alert["long_period"] if alert.get("long_period") in range(5) else None,
         arrival=None if arrival is None else _number(arrival) + offset,
         arrival_is_area=bool(alert.get("arrival_is_area")),
+        stale_at=None if stale_at is None else _number(stale_at) + offset,
         place=str(alert.get("place") or ""),
         magnitude=None if magnitude is None else _number(magnitude),
         audience=str(said["label"]),

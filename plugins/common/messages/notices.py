@@ -12,7 +12,7 @@ from gateway.api import Alert, Cause, ChannelState, Output, OutputContext, Outpu
 
 from .form import state_json, subject_of
 from .sentences import Language, is_cancel
-from .told import Memory, Told, rank_of, story_of
+from .told import Memory, Told
 
 Kind = Literal["start", "update", "cancel", "end"]
 SettingsT = TypeVar("SettingsT", bound=OutputSettings)
@@ -72,7 +72,7 @@ class Notifier(Output[SettingsT]):
         if not state.on and not state.cancelled:
             return False
         alert = state.alert
-        return (state.on, state.cause, state.announcement, alert and (story_of(alert), alert.warning))
+        return (state.on, state.cause, state.announcement, alert and (_story(alert), alert.warning))
 
     async def write(self, channel: str, state: ChannelState) -> None:
         """Send the notice that a state calls for, if any."""
@@ -103,18 +103,18 @@ class Notifier(Output[SettingsT]):
             return self._notice(channel, "end", ChannelState(cause=shown.cause, alert=shown.alert))
         if (alert := state.alert) is None:
             return self._notice(channel, "start", state)
-        story = self._memory.about(channel, story_of(alert))
+        story = self._memory.about(channel, _story(alert))
         if is_cancel(state):
             if story and story[-1].kind == "cancel":
                 return None
             # Only its answer may have been lost, so the cancel covers an unconfirmed notice too.
-            if tried and tried.state.alert and story_of(tried.state.alert) == story_of(alert):
+            if tried and tried.state.alert and _story(tried.state.alert) == _story(alert):
                 story.append(_told(tried, tried.state.alert))
             return self._notice(channel, "cancel", state, story)
         if not story or not story[-1].stands:
             return self._notice(channel, "start", state)
         last = story[-1]
-        if shown is None and rank_of(alert) <= last.rank and alert.warning <= last.warning:
+        if shown is None and _rank(alert) <= last.rank and alert.warning <= last.warning:
             return None  # told before a restart
         return self._notice(channel, "update", state, story)
 
@@ -123,5 +123,13 @@ class Notifier(Output[SettingsT]):
         return Notice(uuid.uuid4().hex, self.context.clock.time(), channel, kind, state, earlier)
 
 
+def _story(alert: Alert) -> str:
+    return f"{alert.mode} {alert.event_id}"
+
+
+def _rank(alert: Alert) -> int:
+    return -1 if alert.level is None else alert.level
+
+
 def _told(notice: Notice, alert: Alert) -> Told:
-    return Told(notice.id, notice.time, story_of(alert), notice.kind, rank_of(alert), alert.warning)
+    return Told(notice.id, notice.time, _story(alert), notice.kind, _rank(alert), alert.warning)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
-from gateway.api import Alert, Worker
+from gateway.api import Worker
 
 from ..times import StoredTime
 
@@ -29,14 +29,6 @@ class Told(NamedTuple):
     @property
     def stands(self) -> bool:
         return self.kind in ("start", "update")
-
-
-def story_of(alert: Alert) -> str:
-    return f"{alert.mode} {alert.event_id}"
-
-
-def rank_of(alert: Alert) -> int:
-    return -1 if alert.level is None else alert.level
 
 
 class Memory:

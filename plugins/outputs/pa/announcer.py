@@ -1,5 +1,6 @@
 """What to play next. No I/O: the player asks for one sound at a time, at the moment it can start."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,6 @@ from typing import NamedTuple
 
 from gateway.api import Alert, Cause, ChannelState, Clock, Mode, Observation
 
-from ...common.played import STALE_S
 from . import wording
 from .audience import Audience
 from .settings import Voice
@@ -65,7 +65,7 @@ class Announcer:
         self._script: Iterator[Cue] = iter(())
         self._last = wording.PAUSE
 
-    def update(self, channel: str, state: ChannelState, announced_at: float | None = None) -> bool:
+    def update(self, channel: str, state: ChannelState) -> bool:
         """Take a channel's state. True if the sound that is playing must give way at once."""
         voice, alert = self._voices[channel], state.alert
         if state.cause is not self._causes.get(channel):
@@ -80,16 +80,15 @@ class Announcer:
         if alert is None or not state.on:
             self._end(channel)
             return False
-        return self._raise(channel, alert, state, announced_at)
+        return self._raise(channel, alert, state)
 
-    def _raise(self, channel: str, alert: Alert, state: ChannelState, announced_at: float | None) -> bool:
+    def _raise(self, channel: str, alert: Alert, state: ChannelState) -> bool:
         now, call, due = self._now(), self._calls.get(channel), wording.arrival(alert)
         is_news = call is None or not call.on or call.announcement != state.announcement
         if call is None or call.alert.mode is not alert.mode:
             call = self._calls[channel] = _Call(channel, alert, state.announcement, now, owed=False)
-            last = max((it for it in (due, announced_at) if it is not None), default=now)
-            is_news = now < last + STALE_S
-            call.since = now if is_news else last
+            if alert.is_stale(now):
+                is_news, call.since = False, -math.inf
         call.alert, call.announcement, call.on, call.paused = alert, state.announcement, True, False
         call.outlasts_off = alert.mode is Mode.LIVE or state.pulse_s is not None or state.cause is Cause.TEST
         if is_news:

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from gateway.api import ChannelState, Decided, Observed, Outcome, Output, OutputContext, Refused, SettingError
 
-from ...common.played import Played
 from . import audio, wording
 from .alsa import Alsa
 from .announcer import Announcer
@@ -28,7 +27,6 @@ class PublicAddress(Output[PaSettings]):
         self._areas: dict[str, str | None] = {}  # by site
         self._announcer = Announcer(settings.channels, self._areas, context.clock)
         self._player = Player(self._announcer, self._sink, settings, context)
-        self._played = Played(context)
         self._is_open = False
         context.subscribe(Observed, self._observed)
         context.subscribe(Decided, self._decided)
@@ -78,13 +76,11 @@ class PublicAddress(Output[PaSettings]):
         return state.on, state.cause, state.cancelled, state.announcement, state.alert
 
     async def write(self, channel: str, state: ChannelState) -> None:
-        announced_at = self._played.announced_at(channel, state)
-        self._player.play(break_off=self._announcer.update(channel, state, announced_at))
+        self._player.play(break_off=self._announcer.update(channel, state))
         if state.on and self._player.silenced:
             raise Refused("the fire alarm has silenced it")
         if state.on:
             await self._player.confirmation()
-        self._played.note(channel, state)
 
     async def read(self) -> Mapping[str, object]:
         self._show("fire_alarm", self._player.silenced, "silenced while the fire alarm input is on")

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from gateway.api import ChannelState, Mode, Output, OutputContext
 
-from ...common.played import Played
 from .lamps import Lamps
 from .settings import PatliteSettings
 from .sockets import Phn, Pns
@@ -26,7 +25,6 @@ class Patlite(Output[PatliteSettings]):
         self._lamps = Lamps(settings)
         self._playing: str | None = None
         self._playing_for: ChannelState | None = None  # None when any channel may take over
-        self._played = Played(context)
         # A colour command sets everything at once, and the restore timer takes everything back.
         parts = self._lamps.parts(self._lamps.looks)
         self._always_written = parts if "colour" in parts or settings.restore_s else set()
@@ -52,14 +50,12 @@ class Patlite(Output[PatliteSettings]):
                 self._lamps.wanted(self._always_written.union(self._lamps.looks[channel]), on)
             )
             self._lamps.on = on
-            return
-        if state.on:
+        elif state.on:
             await self._play(channel, state)
         elif self._playing == channel:
             self._playing_for = None
             await self._speaker.play(None)
             self._playing = None
-        self._played.note(channel, state)
 
     async def read(self) -> Mapping[str, object]:
         lamps = self._lamps
@@ -76,15 +72,18 @@ class Patlite(Output[PatliteSettings]):
 
     async def _play(self, channel: str, state: ChannelState) -> None:
         """The tower has one voice. A live alert has it first, and then the highest priority."""
-        if self._played.is_over(channel, state) or self._is_outranked(channel, state):
+        if self._is_stale(state) or self._is_outranked(channel, state):
             return
         self._playing = channel  # first, because it may play although the answer is lost
         await self._speaker.play(self._sound(channel, state))
         self._playing_for = state
 
+    def _is_stale(self, state: ChannelState) -> bool:
+        return state.alert is not None and state.alert.is_stale(self.context.clock.monotonic())
+
     def _is_outranked(self, channel: str, state: ChannelState) -> bool:
         other, its_state = self._playing, self._playing_for
-        if other is None or other == channel or its_state is None or self._played.is_over(other, its_state):
+        if other is None or other == channel or its_state is None or self._is_stale(its_state):
             return False
         return self._rank(channel, state) < self._rank(other, its_state)
 

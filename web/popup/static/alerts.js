@@ -5,7 +5,6 @@ const SHOWN_AT_LEAST_S = 5;
 const CANCEL_SHOWN_S = 30;
 const KEPT_UNHEARD_S = 90;
 const REMEMBERED_S = 600; // a distributor's tests may use one event ID again
-const STALE_S = 180; // this long after the arrival, an alert is only a manual hold that nobody has released
 const MAX_EVENTS = 64;
 
 export function soundOf({ status, alert }) {
@@ -42,7 +41,7 @@ export class Alerts {
     }
     // A restarted gateway counts its announcements afresh, so after a reconnect only more danger is news.
     const announced = before?.announcement !== state.announcement;
-    const stale = !told && first && state.arrival != null && now > state.arrival + STALE_S;
+    const stale = !told && first && state.staleAt != null && now >= state.staleAt;
     if (stale) this.#dismissed = true;
     const news = told
       ? (announced && (rank > told.rank || (!first && before != null))) || (alert.warning && !told.warning)

@@ -42,7 +42,7 @@ function draw() {
   const real = alerts.shown(now());
   if (real || trial?.arrival < now()) trial = null;
   const state = real ?? trial, left = state && secondsLeft(state, now());
-  const picture = JSON.stringify([trouble, label, left, state && { ...state, arrival: null }]);
+  const picture = JSON.stringify([trouble, label, left, state && { ...state, arrival: null, staleAt: null }]);
   if (picture === drawn) return;
   drawn = picture;
 

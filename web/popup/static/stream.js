@@ -6,8 +6,8 @@ const GRACE_BEATS = 5;
 export const now = () => performance.now() / 1000;
 
 /**
- * Calls onState(state, first) with each state, whose `arrival` is by now(), and onLink with "up", "lost" or
- * "revoked". `first` marks the first state of a connection. Returns a function that stops it.
+ * Calls onState(state, first) with each state, whose `arrival` and `staleAt` are by now(), and onLink with "up",
+ * "lost" or "revoked". `first` marks the first state of a connection. Returns a function that stops it.
  */
 export function listen(audience, onState, onLink) {
   const path = `/api/popup/stream?${new URLSearchParams({ version: "browser", audience })}`;
@@ -27,10 +27,10 @@ export function listen(audience, onState, onLink) {
       } else if (message.type === "state") state = message;
       if (!state) return;
       // The smallest offset is that of the heartbeat that was held up least.
-      const arrival = state.arrival_monotonic == null ? null : state.arrival_monotonic + Math.min(...offsets);
+      const ours = (time) => (time == null ? null : time + Math.min(...offsets));
       worked = heard;
       revoked = false;
-      onState({ ...state, arrival }, first);
+      onState({ ...state, arrival: ours(state.arrival_monotonic), staleAt: ours(state.stale_monotonic) }, first);
       onLink("up");
       first = false;
     };
