@@ -99,3 +99,16 @@ async def test_a_page_is_quiet_under_an_old_hold_that_has_no_arrival(start_web):
     await expect(page.locator("#alert")).to_be_hidden()
     site.gw.deliver(quake("4", event_id="20300101000002", issued=clock.time()))
     await expect(page.locator("#alert")).to_be_visible()
+
+
+async def test_a_page_tells_of_a_cancel_that_names_the_second_id_of_its_alert(start_web):
+    page = await (await start_web(OFFICE)).page("viewer")
+    await page.goto("/popup")
+    told = await page.evaluate("""async () => {
+      const alerts = new (await import("/static/popup/alerts.js")).Alerts();
+      const hear = (status, event_id, first) =>
+        alerts.hear({status, announcement: 1, alert: {mode: "live", event_id, class: "4"}}, first, 1000);
+      return [hear("alarm", "A"), hear("cancelled", "B"), hear("cancelled", "B"),
+              hear("alarm", "C"), hear("cancelled", "D", true)];
+    }""")
+    assert told == [True, True, False, True, False]

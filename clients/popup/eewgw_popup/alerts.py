@@ -55,6 +55,9 @@ class Alerts:
         if alert is None:
             return None
         if alert.cancelled:
+            if before and not first and before.mode == alert.mode and alert.key not in self._events:
+                # A false alarm ran under two IDs, and the state between their cancels was skipped.
+                alert = replace(before, cancelled=True)
             repeated = before is not None and before.cancelled and before.key == alert.key
             news = not repeated and self._cancel(gateway, alert, now)
         else:

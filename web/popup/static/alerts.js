@@ -35,8 +35,10 @@ export class Alerts {
     this.#lastHeard = now;
     const key = `${alert.mode} ${alert.event_id}`, told = this.#told.get(key), rank = LEVELS.indexOf(alert.class);
     if (cancelled) {
-      if (!told) return false; // people are told once, and only if they were alerted
-      this.#told.delete(key);
+      // When a false alarm ran under two IDs, the state between their cancels may have been skipped.
+      const skipped = !told && !first && before?.alert.mode === alert.mode;
+      if (!told && !skipped) return false; // people are told once, and only if they were alerted
+      this.#told.delete(skipped ? `${alert.mode} ${before.alert.event_id}` : key);
       return this.#show(state, true, now + CANCEL_SHOWN_S);
     }
     // A restarted gateway counts its announcements afresh, so after a reconnect only more danger is news.
