@@ -13,7 +13,19 @@ from fuzz.subject import MEMORY_MB, subject
 from fuzz.trials.kit import TRIALS
 
 _WITHIN_S = 90
-_SECTIONS = ("telegrams", "feeds", "datagrams", "alarm", "outputs", "fleet", "web", "accounts", "files")
+_SECTIONS = (
+    "telegrams",
+    "feeds",
+    "datagrams",
+    "alarm",
+    "outputs",
+    "terminal",
+    "hub",
+    "web",
+    "history",
+    "accounts",
+    "files",
+)
 
 
 def trials():

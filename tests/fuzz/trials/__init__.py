@@ -1,1 +1,1 @@
-"""A trial for each limit, in a module for each section of docs/limits.md."""
+"""A trial for each limit of docs/limits.md. Each module is tried on a gateway of its own."""

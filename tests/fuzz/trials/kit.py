@@ -77,6 +77,17 @@ async def is_cut(reader):
             pass
 
 
+async def comes_after(gateway, seconds, outcome):
+    """The outcome, which must not come 5 s sooner."""
+    outcome = asyncio.ensure_future(outcome)
+    await gateway.alarm_ms()
+    await asyncio.sleep(0.5)  # by when the gateway has begun to wait
+    await gateway.skip(seconds - 5)
+    assert not (await asyncio.wait([outcome], timeout=1))[0], "too soon"
+    await gateway.skip(5)
+    return await asyncio.wait_for(outcome, 5)
+
+
 async def crowd(stack, door, size, limit):
     ends = [asyncio.create_task(is_cut((await connect(stack, door))[0])) for _ in range(size)]
     await until(lambda: sum(it.done() for it in ends) >= size - limit, 20)

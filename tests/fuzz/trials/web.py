@@ -16,6 +16,7 @@ import aiohttp
 from fuzz.subject import UPGRADE, skip_time
 from fuzz.trials.kit import (
     MIB,
+    comes_after,
     connect,
     crowd,
     deaf_client,
@@ -30,17 +31,6 @@ from fuzz.trials.kit import (
 from gateway.api import Hypocentre, Mode
 from gateway.testing.harness import until
 from gateway.testing.telegrams import make_report
-
-
-async def _comes_after(gateway, seconds, outcome):
-    """The outcome, which must not come 5 s sooner."""
-    outcome = asyncio.ensure_future(outcome)
-    await gateway.alarm_ms()
-    await asyncio.sleep(0.5)  # by when the gateway has begun to wait
-    await gateway.skip(seconds - 5)
-    assert not (await asyncio.wait([outcome], timeout=1))[0], "too soon"
-    await gateway.skip(5)
-    return await asyncio.wait_for(outcome, 5)
 
 
 @trial
@@ -72,7 +62,7 @@ async def web_connections(gateway, stack):
 
 @trial
 async def web_idle(gateway, stack):
-    await _comes_after(gateway, 30, is_cut((await connect(stack, "web", b"GET / HTT"))[0]))
+    await comes_after(gateway, 30, is_cut((await connect(stack, "web", b"GET / HTT"))[0]))
 
 
 async def _unsent_body(gateway, stack, path):
@@ -82,7 +72,7 @@ async def _unsent_body(gateway, stack, path):
 
 @trial
 async def web_slow_body(gateway, stack):
-    assert b" 408 " in await _comes_after(gateway, 60, await _unsent_body(gateway, stack, "/api/drills"))
+    assert b" 408 " in await comes_after(gateway, 60, await _unsent_body(gateway, stack, "/api/drills"))
 
 
 async def _until_health(gateway, status):
@@ -98,7 +88,7 @@ async def web_handshake(gateway, stack):
     stack.push_async_callback(_until_health, gateway, 200)
     await gateway.add(stack, "web.tls = true")
     await _until_health(gateway, 307)  # to HTTPS
-    await _comes_after(gateway, 15, is_cut((await connect(stack, "web", b"\x16\x03\x01"))[0]))
+    await comes_after(gateway, 15, is_cut((await connect(stack, "web", b"\x16\x03\x01"))[0]))
 
 
 @trial
@@ -134,34 +124,10 @@ async def web_analysis(gateway, stack):
     worker = int(await until(lambda: "".join(it.read_text() for it in threads.glob("*/children"))))
     await until(lambda: resource.prlimit(worker, resource.RLIMIT_DATA) == (2**30, 2**30))
     os.kill(worker, signal.SIGSTOP)
-    await _comes_after(gateway, 900, until(lambda: not Path(f"/proc/{worker}").exists()))
+    await comes_after(gateway, 900, until(lambda: not Path(f"/proc/{worker}").exists()))
     while (state := (await gateway.get("/api/analysis"))["run"]["state"]) == "running":
         pass
     assert state == "too_long"
-
-
-@trial
-async def history_queries(gateway, stack):
-    many = "WITH n(i) AS (VALUES (0) UNION ALL SELECT i + 1 FROM n LIMIT 300000)"
-    gateway.journal(
-        f"{many} INSERT INTO records SELECT NULL, ?, 'drift', '', '', NULL, 'a', 'b', '{{}}', NULL FROM n",
-        time.time(),
-    )
-    stack.callback(gateway.journal, "DELETE FROM records WHERE kind = 'drift'")
-    searches = [asyncio.ensure_future(gateway.web.get("/api/history/records?text=absent")) for _ in range(30)]
-    await until(lambda: sum(it.done() for it in searches) >= 18)
-    while not all(it.done() for it in searches):
-        await gateway.skip(21)
-    answers = [(await it.result().json()).get("code") for it in searches]
-    assert 12 <= 30 - answers.count("busy") < 20 and "too_slow" in answers, answers
-
-
-@trial
-async def long_timeline(gateway, stack):
-    await feed(stack, *[make_report(event_id="long", mode=Mode.TEST)] * 1100)
-    await until(lambda: len(gateway.journal("SELECT 1 FROM records WHERE event_id = 'long'")) >= 1100)
-    timeline = await gateway.get("/api/history/quakes/test/long")
-    assert len(timeline["steps"]) == 1000 and not timeline["complete"]
 
 
 @trial
@@ -170,8 +136,8 @@ async def config_turns(gateway, stack):
     first, second, third = [
         await _unsent_body(gateway, stack, "/api/config/uploads?name=a") for _ in range(3)
     ]
-    assert b" 408 " in await _comes_after(gateway, 60, first)
-    assert b" 429 " in await _comes_after(gateway, 27, third)
+    assert b" 408 " in await comes_after(gateway, 60, first)
+    assert b" 429 " in await comes_after(gateway, 27, third)
     await gateway.skip(60)
     assert b" 408 " in await second
 
