@@ -16,6 +16,7 @@ from gateway.journal.history import QuakeEntry, Query, outcome_of, read_quakes, 
 from gateway.journal.records import KINDS, Record
 from gateway.journal.schema import JournalError
 from gateway.model.time import iso_time
+from gateway.paperwork.damage import naming_damage
 
 _NEWEST = 100
 _NOT_IN_A_NAME = re.compile(r"[^\w-]", re.ASCII)
@@ -70,7 +71,8 @@ def history(
     with plain_errors(JournalError, sqlite3.Error):
         folder = find_places(path).data_dir
         if quakes:
-            _show_quakes(folder, read_quakes(folder, limit or -1, start, end), as_json)
+            with naming_damage():
+                _show_quakes(folder, read_quakes(folder, limit or -1, start, end), as_json)
         elif csv_path:
             next(read_records(folder, Query(limit=1)), None)  # fail before the file is emptied
             with plain_errors(OSError), click.open_file(csv_path, "wb") as file:

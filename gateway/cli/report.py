@@ -15,6 +15,7 @@ from gateway.config.model import Config
 from gateway.journal.schema import FILE_NAME, JournalError
 from gateway.model.report import Mode
 from gateway.paperwork.commissioning import commissioning_record
+from gateway.paperwork.damage import naming_damage
 from gateway.paperwork.event import event_report
 from gateway.paperwork.journal import Rows, no_rows, open_rows
 from gateway.paperwork.paper import Paper, as_html, as_text
@@ -41,7 +42,7 @@ def site_and_journal(path: Path) -> Iterator[tuple[Config, Rows]]:
             click.echo(f"warning: {start.fault}", err=True)
         folder = start.config.file.data_dir
         if (folder / FILE_NAME).exists():
-            with open_rows(folder) as rows:
+            with open_rows(folder) as rows, naming_damage():
                 yield start.config, rows
         else:
             click.echo(f"warning: there is no journal in {folder}", err=True)

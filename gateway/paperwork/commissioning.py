@@ -7,6 +7,7 @@ from gateway.config.model import Config
 from gateway.config.references import channel_uses
 from gateway.journal.records import Record
 from gateway.paperwork import parts
+from gateway.paperwork.damage import NoPaper
 from gateway.paperwork.journal import (
     ACTION,
     SWITCHED_ON,
@@ -28,10 +29,9 @@ _ORDERS = "('drill', 'cancel drill', 'drill skipped', 'end drill', 'test window'
 def commissioning_record(
     rows: Rows, config: Config, say: Words, now: float, since: float | None = None, until: float | None = None
 ) -> Paper:
-    """Raises `ValueError` for a period that ends before it begins."""
+    """Raises `NoPaper` for a period that ends before it begins, or lies outside the calendar."""
     start, end = since or 0.0, now if until is None else until
-    if start >= end:
-        raise ValueError(f"the period ends at {when(end)}, which is not after its start")
+    period = _period(say, start, end)
     channels = config.channels()
     last = {
         name: switching(rows, it) for name, it in last_of_each(rows, channels, _TRIED, start, end).items()
@@ -46,7 +46,6 @@ def commissioning_record(
     ]
     if changed:
         result.append(Marked(say("commissioning.changed_count", len(changed)), "bad"))
-    period = say("commissioning.between", when(start) if since else say("commissioning.start"), when(end))
     return Paper(
         say,
         say("commissioning.title"),
@@ -69,6 +68,16 @@ def commissioning_record(
             _rules(config, say),
         ],
     )
+
+
+def _period(say: Words, start: float, end: float) -> str:
+    try:
+        first, last = when(start), when(end)
+    except (ValueError, OverflowError) as error:
+        raise NoPaper(str(error)) from None
+    if start >= end:
+        raise NoPaper(f"the period ends at {last}, which is not after its start")
+    return say("commissioning.between", first if start else say("commissioning.start"), last)
 
 
 def _changed_since(rows: Rows, command: Record) -> bool:

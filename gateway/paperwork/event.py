@@ -8,6 +8,7 @@ from gateway.journal.records import Record
 from gateway.model.intensity import Intensity
 from gateway.model.time import iso_time
 from gateway.paperwork import parts
+from gateway.paperwork.damage import NoPaper
 from gateway.paperwork.journal import (
     MAX_ROWS,
     SWITCHED_ON,
@@ -29,7 +30,7 @@ _LINKED_WITHIN_S = 5.0
 _MAX_SITES = 100
 
 
-class UnknownEvent(ValueError):
+class UnknownEvent(NoPaper):
     """The journal has no such event."""
 
 

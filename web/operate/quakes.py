@@ -1,8 +1,7 @@
 """The journal's earthquakes, each with its forecast beside what was observed."""
 
-from dataclasses import dataclass
-
-from pydantic import Field
+from pydantic import ConfigDict, Field
+from pydantic.dataclasses import dataclass
 
 from gateway.journal.history import QuakeEntry, quake_of
 from gateway.model.intensity import Intensity
@@ -17,6 +16,9 @@ _SITES_IN_A_LIST = 3
 _SITES_OF_ONE = 100
 _MAX_RULES = 20
 _EVENTS_OFFERED = 50
+
+# For pydantic's dataclasses, with which a damaged value fails in the reader and not later in a page.
+CHECKED = ConfigDict(defer_build=True)
 
 _COLUMNS = "mode, event_id, time, issued, serial, name, magnitude, cancelled"
 OF_EVENT = "event_id = ? AND mode = ?"
@@ -41,7 +43,7 @@ _FIRED = f"""
 """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=CHECKED)
 class SiteOutcome:
     site: str
     forecast: str | None

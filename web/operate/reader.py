@@ -17,6 +17,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from gateway.journal.history import record_of
 from gateway.journal.records import Record
 from gateway.journal.schema import FILE_NAME, JournalError, open_for_reading
+from gateway.paperwork.damage import naming_damage
 
 from ..call import Problem
 from ..service import Service
@@ -83,7 +84,7 @@ class Reader:
 
     def _run(self, work: Callable[[Journal], T]) -> T:
         deadline = time.monotonic() + QUERY_WITHIN_S
-        with closing(open_for_reading(self._path)) as database:
+        with closing(open_for_reading(self._path)) as database, naming_damage():
             # Seldom, because each call takes the lock.
             database.set_progress_handler(
                 lambda: self._closed.is_set() or time.monotonic() > deadline, 500_000

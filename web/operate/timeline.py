@@ -1,13 +1,15 @@
 """One event, step by step: which telegram moved which output, why, and how long each stage took."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from pydantic.dataclasses import dataclass
 
 from gateway.journal.records import Record
 from gateway.model.events import Trace
 from gateway.model.time import iso_time
 
 from ..feature import Model
-from .quakes import OF_EVENT, QuakeSummary, summary_of
+from .quakes import CHECKED, OF_EVENT, QuakeSummary, summary_of
 from .reader import Journal
 
 MAX_RECORDS = 1000
@@ -15,14 +17,14 @@ _CONFIRMED_WITHIN_S = 86_400
 _CHANGES_NOTHING = "(kind = 'decision' AND json_extract(data, '$.outcome') IN ('idle', 'held'))"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=CHECKED)
 class RuleDecision:
     rule: str
     outcome: str
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=CHECKED)
 class Switch:
     channel: str
     on: bool
@@ -32,14 +34,14 @@ class Switch:
     """Each stage is named for the stamp that ends it: decoded, forecast, decided, sent, acknowledged."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=CHECKED)
 class Strongest:
     site: str
     forecast: str | None
     method: str
 
 
-@dataclass
+@dataclass(config=CHECKED)
 class Step:
     time: str
     kind: str
