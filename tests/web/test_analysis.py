@@ -1,4 +1,5 @@
 import asyncio
+import io
 import os
 import sys
 
@@ -8,7 +9,7 @@ from playwright.async_api import expect
 from gateway.model.events import OperatorActed
 from gateway.testing.harness import until
 from gateway_web.analysis import desk, runs
-from history_of_site import METHOD, OUTPUT, PLANT, STRONG, WEAK, rule, table
+from history_of_site import HEADER, METHOD, OUTPUT, PLANT, STRONG, WEAK, rule, table
 
 CONFIG = PLANT.replace("arv400 = 1.13", "avs30 = 400  \n# kept") + METHOD + OUTPUT + rule()
 FELT = table(*[(WEAK, 3.1)] * 8, (STRONG, 4.8), (WEAK, 3.6)).encode()
@@ -92,6 +93,21 @@ async def test_one_run_at_a_time_at_the_lowest_priority_until_it_is_stopped(star
     monkeypatch.setattr(runs, "WITHIN_S", 0.05)
     await operator.post("/api/analysis/run", json=request)
     assert (await ended(operator))["state"] == "too_long"
+
+
+async def test_a_run_that_fills_its_memory_says_so_and_the_next_one_works(start_web, monkeypatch):
+    monkeypatch.setattr(runs, "_MAX_MEMORY_BYTES", 256 * 2**20)
+    site = await start_web(CONFIG)
+    operator = await site.client("operator")
+    # Small objects, which leave no room even for the message.
+    await upload(operator, data=io.BytesIO(HEADER.encode() + b"ab,c\n" * 3_300_000))
+    await operator.post("/api/analysis/run", json=CALIBRATE)
+    assert "needs too much memory" in (await ended(operator))["error"]
+    assert "メモリが足りません" in (await ended(await site.client("viewer", "ja")))["error"]
+
+    await upload(operator)
+    await operator.post("/api/analysis/run", json=CALIBRATE)
+    assert (await ended(operator))["state"] == "done"
 
 
 async def test_uploads_are_bounded_and_stay_in_their_folder(start_web, monkeypatch):

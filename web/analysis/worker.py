@@ -72,10 +72,12 @@ def main() -> None:
 
     try:
         _send(Message(findings=_findings(analyse(job, progress))))
+        return
     except ValueError as error:
-        _send(Message(error=str(error)[:4000]))
-    except MemoryError:
-        _send(Message(error="it needs too much memory: try fewer files, or the command line"))
+        cause = str(error)[:4000]
+    except (MemoryError, SystemError):  # Python raises the second when it has no room to raise the first
+        cause = "it needs too much memory: try fewer files, or the command line"
+    _send(Message(error=cause))  # only here, because an exception keeps all that its frames had gathered
 
 
 if __name__ == "__main__":
