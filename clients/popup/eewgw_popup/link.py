@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import websocket
 
@@ -21,6 +21,7 @@ from .transport import connect
 log = logging.getLogger(__name__)
 
 MISSED_BEATS = 4
+_MAX_MESSAGE_BYTES = 2**20
 _RETRY_S = (0.2, 1.0)  # spread, so that an office does not return in one instant
 _REFUSED_RETRY_S = 10.0
 _SEARCH_AFTER_S = 10.0
@@ -34,6 +35,24 @@ class Heard:
     message: Message
     time: float
     first: bool  # of its connection
+
+
+class _Metered:
+    """A socket that reads only so much. websocket-client would gather a message or a refusal of any size."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        self._sock = sock
+        self.count = 0  # bytes since the last whole message
+
+    def recv(self, size: int) -> bytes:
+        data = self._sock.recv(size)
+        self.count += len(data)
+        if self.count > _MAX_MESSAGE_BYTES:
+            raise ConnectionError("the gateway sent a message larger than 1 MiB")
+        return data
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._sock, name)
 
 
 class Link:
@@ -83,15 +102,15 @@ class Link:
             with closing(self._socket):
                 if fingerprint != self._gateway.fingerprint:
                     return "certificate"  # and it never sees the token
-                stream = websocket.WebSocket(skip_utf8_validation=True)
+                stream, metered = websocket.WebSocket(skip_utf8_validation=True), _Metered(self._socket)
                 stream.connect(  # type: ignore[no-untyped-call]
                     f"ws://{address.authority}/api/popup/stream?version={__version__}",
-                    socket=self._socket,
+                    socket=metered,
                     header=[f"Authorization: Bearer {self._gateway.token}"],
                     suppress_origin=True,
                     redirect_limit=0,
                 )
-                self._listen(stream)
+                self._listen(stream, metered)
         except websocket.WebSocketBadStatusException as refusal:
             if refusal.status_code == 401:
                 return "revoked"
@@ -101,7 +120,7 @@ class Link:
             log.exception("the link to %s failed", address)  # and must still be tried again
         return "lost"
 
-    def _listen(self, stream: websocket.WebSocket) -> None:
+    def _listen(self, stream: websocket.WebSocket, metered: _Metered) -> None:
         reader, last, first = Reader(), clock.now(), True
         while not self._stopped.is_set():
             # Short waits, because a socket's time-out may stand still while the PC sleeps.
@@ -114,6 +133,7 @@ class Link:
             if now - last > MISSED_BEATS * reader.heartbeat_s:
                 return  # silent, or the PC slept and what waited in the socket is old
             if text is not None:
+                metered.count = 0
                 last, self._search_at = now, now + _SEARCH_AFTER_S
                 if (message := reader.read(text, now)) is not None:
                     self._tell(self._gateway, Heard(message, now, first))
