@@ -26,5 +26,6 @@ class _Timer(threading.Timer):
 
 
 threading.Timer = _Timer
+os.setpriority = lambda *_: None  # or a busy machine would starve a backtest past a trial's time
 _, _python, _option, *sys.argv = sys.argv
 runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

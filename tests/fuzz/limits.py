@@ -19,12 +19,14 @@ _SECTIONS = (
     "datagrams",
     "alarm",
     "outputs",
+    "passing",
     "terminal",
     "hub",
     "web",
     "history",
     "accounts",
     "files",
+    "popup",
 )
 
 

@@ -2,12 +2,13 @@
 
 import asyncio
 import time
+from dataclasses import replace
 
 import aiohttp
 
-from fuzz.subject import ADMIN, PASSWORD, URL
-from fuzz.trials.kit import post, trial
-from gateway_web.access.store import Session, Store, Token, User
+from fuzz.subject import ADMIN, PASSWORD, PORTS, URL
+from fuzz.trials.kit import post, request, trial
+from gateway_web.access.store import Session, Store, Token, User, credential_id
 
 
 @trial
@@ -31,6 +32,26 @@ async def pairing_attempts(gateway, stack):
 
 
 @trial
+async def guessing_addresses(gateway, stack):
+    """Log-ins are counted by the same class, but each would take a password's time."""
+    body = b'{"name": "a", "code": "guess"}'
+    more = {"Content-Type": "application/json", "Content-Length": len(body)}
+
+    async def guess(number):
+        own = (f"127.1.{number // 250}.{number % 250 + 1}", 0)
+        reader, writer = await asyncio.open_connection("127.0.0.1", PORTS["web"], local_addr=own)
+        writer.write(request(gateway, "POST /api/popup/pair-browser", more) + body)
+        answer = await reader.readline()
+        writer.close()
+        return int(answer.split()[1])
+
+    assert [await guess(0) for _ in range(11)] == [403] * 10 + [429]
+    for first in range(1, 10_000, 11):
+        assert await asyncio.gather(*map(guess, range(first, first + 11))) == [403] * 11
+    assert [await guess(it) for it in (0, 10_000, 0)] == [429, 403, 403]
+
+
+@trial
 async def pairing_offers(gateway, stack):
     offer = {"audience": "pcs.alarm"}
     codes = [await (await gateway.web.post("/api/popup/codes", json=offer)).json() for _ in range(101)]
@@ -45,6 +66,24 @@ async def pairing_offers(gateway, stack):
     assert [await post(gateway, "/api/popup/keys", offer | {"name": "a"}) for _ in range(101)] == [
         200
     ] * 100 + [400]
+
+
+@trial
+async def session_age(gateway, stack):
+    """A session ends by the date, which cannot be moved here. So its stored end is moved back."""
+    await gateway.skip(300)  # earlier guesses count no more
+    store = Store(gateway.data / "web")
+    visitor = await stack.enter_async_context(aiohttp.ClientSession(URL, cookie_jar=aiohttp.DummyCookieJar()))
+    for role, lasts_s in (("operator", 12 * 3600), ("viewer", 400 * 86_400)):
+        user = {"name": role, "password": PASSWORD}
+        assert await post(gateway, "/api/users", user | {"role": role}) == 204
+        cookie = (await visitor.post("/api/login", json=user)).headers["Set-Cookie"].partition(";")[0]
+        key = credential_id(cookie.partition("=")[2])
+        for older_s, status in ((lasts_s - 100, 200), (100, 401)):
+            with store.changing() as access:
+                access.sessions[key] = replace(it := access.sessions[key], expires=it.expires - older_s)
+            await post(gateway, "/api/tokens", {"name": "a"})  # any change makes it read the file
+            assert (await visitor.get("/api/session", headers={"Cookie": cookie})).status == status
 
 
 @trial

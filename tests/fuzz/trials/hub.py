@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import json
 import random
 import time
 import zlib
@@ -19,9 +20,12 @@ from fuzz.trials.kit import (
 from gateway.api import Secret
 from gateway.testing.harness import until
 from gateway.testing.telegrams import make_report
+from gateway_plugins.common.fleet.envelope import Notary, read_head
+from gateway_plugins.common.fleet.keys import FleetKey
 from gateway_plugins.common.fleet.messages import FleetOrder
 from gateway_plugins.common.fleet.settings import FleetSettings
 from gateway_plugins.outputs.fleet.hub_end import FleetHub
+from gateway_plugins.outputs.fleet.roster import Terminal, editing
 
 
 @trial
@@ -80,6 +84,47 @@ async def current_reports(gateway, stack):
         *(f"current{n}" for n in range(9, 40)),
     ]
     assert len((await gateway.get("/api/fleet"))["alerts"]) == 20
+
+
+@trial
+async def past_orders(gateway, stack):
+    await as_hub(gateway, stack)
+    for seconds in range(1, 26):
+        assert await post(gateway, "/api/fleet/tests", {"to": ["*"], "seconds": seconds}) == 200
+    while any(it["state"] == "scheduled" for it in (await gateway.get("/api/fleet"))["orders"]):
+        await asyncio.sleep(0.05)
+    orders = (await gateway.get("/api/fleet"))["orders"]
+    assert sorted(it["values"]["seconds"] for it in orders) == [*range(6, 26)]
+
+
+@trial
+async def fleet_refusals(gateway, stack):
+    client, _ = await listening(gateway, stack)
+    await as_hub(gateway, stack)
+    strangers = [FleetKey.generate()[0] for _ in range(25)]
+    for key in strangers:
+        await client.publish("eewgw.down.hubs", Notary(key, time).seal("eewgw.down.hubs", b"a"))
+    while strangers[-1].public not in str(refusals := (await gateway.get("/api/fleet"))["refusals"]):
+        await asyncio.sleep(0.05)
+    assert {it["sender"] for it in refusals} == {it.public for it in strangers[5:]}
+
+
+@trial
+async def lost_terminals(gateway, stack):
+    keys = [FleetKey.generate()[0] for _ in range(25)]
+    with editing(gateway.folder / "many.jsonl") as roster:
+        roster |= {it.public: Terminal(name=f"t{n}", key=it.public) for n, it in enumerate(keys)}
+    client, _ = await listening(gateway, stack)
+    beacons = await client.subscribe("eewgw.down.terminals")
+    table = gateway.hub_table.replace('"terminals.jsonl"', '"many.jsonl", heartbeat_s = 0.5')
+    await gateway.add(stack, table)
+    head = read_head((await beacons.next_msg(30)).data)
+    status = {"stamps": {head.run.hex(): head.stamp}, "status": {"version": "1"}}
+    body = zlib.compress(json.dumps(status).encode())
+    for key in keys:
+        await client.publish("eewgw.down.hubs", Notary(key, time).seal("eewgw.down.hubs", body))
+    await gateway.fault("5 more terminals are lost")
+    assert sum("nothing from terminal" in it for it in (await gateway.status())["faults"].values()) == 20
 
 
 @trial

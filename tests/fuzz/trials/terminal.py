@@ -1,5 +1,6 @@
 """Trials: a terminal of a fleet, over a real broker."""
 
+import asyncio
 from dataclasses import asdict
 
 from fakes.fleet import FakeHub
@@ -10,6 +11,7 @@ from fuzz.trials.kit import (
     TRUSTED,
     at,
     babbler,
+    keep,
     trial,
 )
 from gateway.testing.harness import until
@@ -112,3 +114,70 @@ async def waiting_orders(gateway, stack):
         lambda: next((it["results"] for it in hub.statuses() if len(it.get("results", ())) > 2), None)
     )
     assert [it["order"] for it in results if "too many" in it["detail"]] == ["9", "10", "11"], results
+
+
+@trial
+async def remembered_messages(gateway, stack):
+    """Two messages are held up on the way, while later ones pass."""
+    hub = await as_terminal(gateway, stack)
+    hub._beacons.cancel()
+    late, too_late = hub.seal(harmless("late")), hub.seal(harmless("too_late"))
+    for _ in range(4090):
+        await hub.send({})
+    await hub.publish(late)
+    await gateway.process.saw(type="telegram", event_id="late")
+    for _ in range(10):
+        await hub.send({})
+    await hub.publish(too_late)
+    await gateway.discarded("is not new")
+    assert gateway.taken("x") == ["late"]
+
+
+@trial
+async def remembered_runs(gateway, stack):
+    """Two messages are held up on the way, while the hub restarts."""
+    hub = await as_terminal(gateway, stack)
+    late, too_late = hub.seal(harmless("overtaken")), hub.seal(harmless("forgotten"))
+    for run in range(2, 6):
+        await hub.stop()
+        await hub.start(gateway.broker)
+        await hub.send(harmless(f"run{run}"))
+        await gateway.process.saw(type="telegram", event_id=f"run{run}")
+        if run == 4:
+            await hub.publish(late)
+    await hub.publish(too_late)
+    await gateway.discarded("is not new")
+    assert gateway.taken("x") == ["run2", "run3", "run4", "overtaken", "run5"]
+
+
+async def _discards(gateway):
+    return (await gateway.status())["entries"]["sources.x"]["discards"]
+
+
+async def _flood(gateway, stack, count, size):
+    """Junk comes faster than the gateway reads it. Returns how many messages it has read in the end."""
+    hub = await as_terminal(gateway, stack)
+    before = await _discards(gateway)
+    reader, writer = await asyncio.open_connection(gateway.broker.host, gateway.broker.port)
+    keep(stack, writer)
+    junk = b"PUB eewgw.main.terminals %d\r\n%b\r\n" % (size, bytes(size))
+    writer.write(b'CONNECT {"verbose": false}\r\n')
+    for _ in range(count // 1000):
+        writer.write(junk * 1000)
+        await writer.drain()
+    writer.write(b"PING\r\n")
+    await reader.readuntil(b"PONG\r\n")
+    while f"after{count}" not in gateway.taken("x"):  # which may be dropped too
+        await hub.send(harmless(f"after{count}"))
+        await asyncio.sleep(0.5)
+    return await _discards(gateway) - before
+
+
+@trial
+async def broker_backlog(gateway, stack):
+    assert 99_000 < (read := await _flood(gateway, stack, 120_000, 1)) < 120_000, read
+
+
+@trial
+async def broker_backlog_bytes(gateway, stack):
+    assert 32_000 < (read := await _flood(gateway, stack, 42_000, 1024)) < 42_000, read

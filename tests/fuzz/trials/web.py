@@ -31,6 +31,7 @@ from fuzz.trials.kit import (
 from gateway.api import Hypocentre, Mode
 from gateway.testing.harness import until
 from gateway.testing.telegrams import make_report
+from history_of_site import HEADER
 
 
 @trial
@@ -128,6 +129,21 @@ async def web_analysis(gateway, stack):
     while (state := (await gateway.get("/api/analysis"))["run"]["state"]) == "running":
         pass
     assert state == "too_long"
+
+
+@trial
+async def analysis_memory(gateway, stack):
+    """A table of three million short rows fits an upload, and takes more than 1 GiB to read."""
+    await gateway.web.delete("/api/analysis/files")
+    table = HEADER.encode() + b"ab,c\n" * 3_300_000
+    assert await post(gateway, "/api/analysis/files?name=a.csv", table) == 204
+    assert (
+        await post(gateway, "/api/analysis/run", {"kind": "backtest", "site": "plant", "source": "files"})
+        == 200
+    )
+    while (run := (await gateway.get("/api/analysis"))["run"])["state"] == "running":
+        await asyncio.sleep(0.5)
+    assert "needs too much memory" in run["error"], run
 
 
 @trial
