@@ -117,6 +117,8 @@ async def seismometer_backlog(gateway, stack):
     while "overruns" not in (await gateway.status())["entries"]["sources.meter"]["counters"]:
         seconds = range(second, second := second + 20_000, 10)
         await _datagrams("meter", (b"{'ENZ', %d%b}" % (it, b", 0" * 1000) for it in seconds), 0)
+    # Or the kernel, with its buffer still full, could drop the next trial's datagram.
+    await until(lambda: kernel_row("udp", "meter")[4].endswith(":00000000"), 60)
 
 
 @trial
