@@ -136,7 +136,7 @@ async def scheduled_orders(gateway, stack):
         *[200] * 100,
         400,
     ]
-    assert len((await gateway.get("/api/fleet"))["orders"]) == 100
+    assert [it["state"] for it in (await gateway.get("/api/fleet"))["orders"]].count("scheduled") == 100
 
 
 @trial

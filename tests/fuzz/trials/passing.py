@@ -16,7 +16,8 @@ _STARTED = b"\x30\x1d\x00\x14homeassistant/status\x00online"  # a PUBLISH of MQT
 @trial
 async def passed_telegrams(gateway, stack):
     """`udp_sender` remembers with the same class."""
-    await gateway.add(stack, f'outputs.x = {{ plugin = "relay", listen = {at("extra")}, tests = true }}')
+    relay = f'plugin = "relay", listen = {at("extra")}, tests = true, silence_s = 600'
+    await gateway.add(stack, f"outputs.x = {{ {relay} }}")
     await gateway.process.ready("outputs.x")
     receiver, _ = await connect(stack, "extra", b"00000003ENchk")
     await receiver.readuntil(b"ENCHK")

@@ -135,6 +135,7 @@ async def web_analysis(gateway, stack):
 async def analysis_memory(gateway, stack):
     """A table of three million short rows fits an upload, and takes more than 1 GiB to read."""
     await gateway.web.delete("/api/analysis/files")
+    gateway.expected.append("MemoryError: ")  # as the worker logs one that came while it was tidying up
     table = HEADER.encode() + b"ab,c\n" * 3_300_000
     assert await post(gateway, "/api/analysis/files?name=a.csv", table) == 204
     assert (
