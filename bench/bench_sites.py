@@ -12,7 +12,6 @@ import openpyxl
 
 from bench import rig
 from bench.samples import Sample, samples
-from gateway.alarm.engine import Delivery
 from gateway.api import AREAS, Area, Hypocentre, Intensity, Report, Series, Station, decode, distance_km
 from gateway.config.load import load_config
 from gateway.runtime.replay import Simulation
@@ -120,7 +119,7 @@ class _Decider(Simulation):
         self.decided, began = 0.0, time.thread_time()
         report = decode(telegram)
         assert isinstance(report, Report)
-        self.engine.receive(report, Delivery("line", telegram, self.clock.monotonic(), False))
+        self.engine.receive(report, "line", telegram, self.clock.monotonic(), False)
         return self.decided - began
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from gateway.model.channel import OFF, Alert, Cause, ChannelState, new_state
 from gateway.model.report import Mode
@@ -30,11 +29,7 @@ class Hold:
         return (self.owner, self.cause, self.alert and (self.alert.mode, self.alert.event_id))
 
 
-class Change(NamedTuple):
-    channel: str
-    state: ChannelState
-    switched: bool  # it went on or off
-    by: Hold
+Change = tuple[str, ChannelState, bool, Hold]  # channel, state, whether it went on or off, and by what
 
 
 @dataclass(slots=True)
@@ -42,7 +37,7 @@ class _Channel:
     holds: dict[tuple[object, ...], Hold] = field(default_factory=dict)
     state: ChannelState = OFF
     announced: Alert | None = None
-    events: frozenset[str] = frozenset()
+    events: set[str] = field(default_factory=set)
     cancelled: Alert | None = None
     review_at: float | None = None  # when the state changes though no hold does
 
@@ -122,18 +117,21 @@ class Board:
     def changes(self, now: float, chosen: Callable[[str], bool]) -> list[Change]:
         """The state of each chosen channel whose holds have changed since it was last given."""
         changes = []
-        for name in list(filter(chosen, self._touched)):
+        for name in list(self._touched):
+            if not chosen(name):
+                continue
             channel, hold = self._channels[name], self._touched.pop(name)
             was_on = channel.state.on
             channel.state = self._on_state(channel, now) if channel.holds else self._off_state(channel)
-            changes.append(Change(name, channel.state, channel.state.on != was_on, hold))
+            changes.append((name, channel.state, channel.state.on != was_on, hold))
         return changes
 
     def _channel(self, name: str) -> _Channel:
         return self._channels.get(name) or self._channels.setdefault(name, _Channel())
 
     def _off_state(self, channel: _Channel) -> ChannelState:
-        channel.announced, channel.events = None, frozenset()
+        channel.announced = None
+        channel.events.clear()
         if channel.cancelled is None:
             channel.review_at = None
             return OFF
@@ -141,18 +139,18 @@ class Board:
 
     def _on_state(self, channel: _Channel, now: float) -> ChannelState:
         channel.cancelled = channel.review_at = None
-        lead, *others = holds = list(channel.holds.values())
-        pulse_s = lead.pulse_s
-        if others:
+        holds = list(channel.holds.values())
+        lead, pulse_s = holds[0], holds[0].pulse_s
+        if len(holds) > 1:
             # Of equals `max` keeps the first, so a display does not flip between earthquakes.
             lead = max(holds, key=_importance)
             pulses = [hold.pulse_s for hold in holds if hold.pulse_s is not None]
             pulse_s = max(pulses) if len(pulses) == len(holds) else None
         alert, announcement = lead.alert, channel.state.announcement
         if alert is not None:
-            events = frozenset((alert.event_id,))
-            if others and len(peers := _peers(holds, lead.cause, alert.mode)) > 1:
-                alert, events = _joined(alert, peers, now), frozenset(peer.event_id for peer in peers)
+            events = [alert.event_id]
+            if len(holds) > 1 and len(peers := _peers(holds, lead.cause, alert.mode)) > 1:
+                alert, events = _joined(alert, peers, now), [peer.event_id for peer in peers]
                 if (alert.arrival_monotonic or now) > now:
                     channel.review_at = alert.arrival_monotonic
             if lead.cause is not channel.state.cause or _is_news(channel, alert, events, lead, now):
@@ -160,7 +158,7 @@ class Board:
                 channel.announced, announcement = alert, self._announcements
             elif channel.announced is not None and channel.announced.event_id not in events:
                 channel.announced = alert  # a rise now counts from the earthquake that is left
-            channel.events |= events
+            channel.events.update(events)
         return new_state(True, lead.cause, alert, False, announcement, pulse_s)
 
 
@@ -190,13 +188,13 @@ def _joined(lead: Alert, peers: list[Alert], now: float) -> Alert:
     )
 
 
-def _is_news(channel: _Channel, alert: Alert, events: frozenset[str], lead: Hold, now: float) -> bool:
+def _is_news(channel: _Channel, alert: Alert, events: list[str], lead: Hold, now: float) -> bool:
     told = channel.announced
     if told is None or told.mode is not alert.mode:
         return True
     if alert.level is not None and (told.level is None or alert.level - told.level >= lead.update_classes):
         return True
     if told.arrival_monotonic is None or told.arrival_monotonic <= now:
-        return not events <= channel.events  # a further earthquake, after the last one has arrived
+        return not channel.events.issuperset(events)  # a further earthquake, after the last has arrived
     arrival = alert.arrival_monotonic
     return arrival is not None and told.arrival_monotonic - arrival >= lead.update_earlier_s

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 from gateway.model.intensity import Intensity
 from gateway.model.quake import Estimate, Estimates, SiteForecast
@@ -11,14 +11,8 @@ from gateway.model.site import Site
 Levels = Sequence[Intensity | None]
 Arrivals = Sequence[float | None]
 _PLAIN = frozenset((str, float, int, bool, Intensity, type(None)))
-
-
-class Column(NamedTuple):
-    """One method's estimates, in the order of the sites."""
-
-    method: str
-    pinpoint: bool
-    estimates: Sequence[Estimate | None]
+# A method's name, whether it is a pinpoint one, and its estimates in the order of the sites.
+Column = tuple[str, bool, Sequence[Estimate | None]]
 
 
 def combine(columns: list[Column], index: int, site: Site, min_stations: int) -> SiteForecast | None:
@@ -117,17 +111,17 @@ class OnDemand(Sequence[SiteForecast | None]):
 
     @cached_property
     def covered(self) -> Sequence[int]:
-        columns = [column.estimates for column in self._columns]
+        columns = [estimates for _, _, estimates in self._columns]
         if any(isinstance(it, Estimates) and None not in it.levels for it in columns):
             return range(len(self))
         return [index for index, has_value in enumerate(map(any, zip(*columns, strict=True))) if has_value]
 
     def with_long_period(self) -> set[int]:
-        columns = (enumerate(it.estimates) for it in self._columns if not isinstance(it.estimates, Estimates))
+        columns = (enumerate(it) for _, _, it in self._columns if not isinstance(it, Estimates))
         return {index for column in columns for index, it in column if it and it.long_period is not None}
 
     def _pinpoint(self) -> list[Sequence[Estimate | None]]:
-        columns = (column.estimates for column in self._columns if column.pinpoint)
+        columns = (estimates for _, pinpoint, estimates in self._columns if pinpoint)
         return [it for it in columns if isinstance(it, Estimates) or any(it)]
 
     def _levels(self, estimates: Sequence[Estimate | None]) -> Levels:
@@ -139,9 +133,9 @@ class OnDemand(Sequence[SiteForecast | None]):
     def _area(self) -> Sequence[Estimate | None]:
         least = self._min_stations
         area: Sequence[Estimate | None] = self._nothing
-        for column in self._columns:
-            if not column.pinpoint:
-                pairs = zip(area, column.estimates, strict=True)
+        for _, pinpoint, estimates in self._columns:
+            if not pinpoint:
+                pairs = zip(area, estimates, strict=True)
                 area = [it if it and it.stations >= least else earlier for earlier, it in pairs]
         return area
 

@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from gateway.alarm.board import Board, Hold
 from gateway.alarm.dispatch import Dispatcher, Host
@@ -40,7 +39,8 @@ MAX_MEASUREMENT_AGE_S = 20.0
 Story = Iterator[Event]
 
 
-class Method(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Method:
     """A forecast method. `estimate_all` gives None when it has failed."""
 
     name: str
@@ -57,16 +57,6 @@ class Plan:
     rules: Sequence[Rule] = ()
     signals: Mapping[str, SignalSettings] = field(default_factory=dict)
     meter_methods: Sequence[Method] = ()
-
-
-class Delivery(NamedTuple):
-    """How a report came in."""
-
-    source: str
-    raw: bytes
-    received: float  # monotonic
-    clock_trusted: bool
-    dry: bool = False  # a drill that is to drive nothing
 
 
 class Engine:
@@ -90,20 +80,23 @@ class Engine:
         self.firings.rules = {rule.name: rule for rule in plan.rules}
         self.shaking.configure(plan.sites, forecasts=bool(plan.meter_methods))
 
-    def receive(self, report: Report, delivery: Delivery) -> Verdict | None:
-        """Run the alarm path for one report. Returns None if it was discarded."""
+    def receive(
+        self, report: Report, source: str, raw: bytes, received: float, clock_trusted: bool, dry: bool = False
+    ) -> Verdict | None:
+        """Run the alarm path for one report, unless it is discarded. A `dry` drill drives nothing."""
         if len(self.plan.sites) <= FEW_SITES or not gc.isenabled():
-            return self._receive(report, delivery)
+            return self._receive(report, source, raw, received, clock_trusted, dry)
         # Thousands of new estimates would set off collections, and a full one takes longer than the alarm.
         gc.disable()
         try:
-            return self._receive(report, delivery)
+            return self._receive(report, source, raw, received, clock_trusted, dry)
         finally:
             self._host.after_writes(gc.enable)
 
-    def _receive(self, report: Report, delivery: Delivery) -> Verdict | None:
+    def _receive(
+        self, report: Report, source: str, raw: bytes, received: float, trusted: bool, dry: bool
+    ) -> Verdict | None:
         self.dispatcher.finish()
-        source, raw, received, trusted, dry = delivery
         time, decoded = self.clock.time(), self.clock.monotonic()
         if report.mode is Mode.LIVE and source in self.test_windows and self.test_windows[source] > decoded:
             report = replace(report, mode=Mode.TEST)
@@ -202,9 +195,9 @@ class Engine:
     def _columns(self, quake: Quake) -> list[Column]:
         methods = self.plan.meter_methods if quake.measurements else self.plan.methods
         columns = []
-        for name, pinpoint, estimate_all in methods:
-            if (estimates := estimate_all(quake)) is not None:
-                columns.append(Column(name, pinpoint, estimates))
+        for method in methods:
+            if (estimates := method.estimate_all(quake)) is not None:
+                columns.append((method.name, method.pinpoint, estimates))
         return columns
 
     def next_due(self) -> float | None:
@@ -252,9 +245,9 @@ class Engine:
     def _take_decisions(self) -> list[Decision]:
         decisions, self.firings.decisions = self.firings.decisions, []
         if self.plan.signals:
-            for decision in decisions:
-                if decision.outcome is Outcome.FIRED and decision.event[0] is Mode.LIVE:
-                    self._light_operated(decision.rule)
+            for rule, (mode, _), _, outcome, _ in decisions:
+                if outcome is Outcome.FIRED and mode is Mode.LIVE:
+                    self._light_operated(rule)
         return decisions
 
     def _light_operated(self, rule: str) -> None:

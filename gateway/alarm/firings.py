@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 from gateway.alarm.board import Board, Hold
 from gateway.alarm.firing import Firing, Phase, cancel_ends, holds_until, is_past, is_rise, is_running
@@ -14,13 +13,7 @@ from gateway.model.events import Outcome
 from gateway.model.quake import Quake
 from gateway.model.report import Mode
 
-
-class Decision(NamedTuple):
-    rule: str
-    event: EventKey
-    serial: int
-    outcome: Outcome
-    explain: Callable[[], str]
+Decision = tuple[str, EventKey, int, Outcome, Callable[[], str]]  # rule, event, serial, outcome and why
 
 
 class Firings:
@@ -42,8 +35,9 @@ class Firings:
         quake = moment.outlook.quake
         event = (quake.mode, quake.event_id)
         firings = self.by_event.setdefault(event, {})
-        self.drills_may_run |= quake.mode is not Mode.LIVE
-        upstaged = quake.mode is not Mode.LIVE and self.live_alert_runs()
+        upstaged = False
+        if quake.mode is not Mode.LIVE:
+            self.drills_may_run, upstaged = True, self.live_alert_runs()
         for name, rule in self.rules.items():
             if not rule.modes[quake.mode]:
                 outcome, explain = Outcome.IDLE, _says(f"it takes no {quake.mode}s")
@@ -51,7 +45,7 @@ class Firings:
                 outcome, explain = Outcome.IDLE, _says("a live alert is running")
             else:
                 outcome, explain = self._judge(rule, moment, firings, dry)
-            self.decisions.append(Decision(name, event, quake.report.serial, outcome, explain))
+            self.decisions.append((name, event, quake.report.serial, outcome, explain))
 
     def is_acting(self, event: EventKey) -> bool:
         return any(it.phase in (Phase.ARMED, Phase.ON) for it in self.by_event.get(event, {}).values())
@@ -72,21 +66,19 @@ class Firings:
         if rule.settings.band and (passed := self._leave_band(rule, moment, firings)):
             return passed, _says("the intensity has passed its band")
         sites = rule.qualifying(moment)
-
-        def why(lead: str = "") -> "Callable[[], str]":  # quoted, or it is evaluated for every report
-            return lambda: lead + rule.why(moment, sites)
-
         if firing is not None and firing.phase is Phase.ON:
             outcome = self._follow(rule, firing, moment, sites)
-            return outcome, why("a weaker report releases nothing: " if not sites else "")
+            return outcome, _why(
+                rule, moment, sites, "a weaker report releases nothing: " if not sites else ""
+            )
         if not sites:
             if firing is None or firing.phase is not Phase.ARMED:
-                return Outcome.IDLE, why()
+                return Outcome.IDLE, _why(rule, moment, sites)
             if firing.fired:
                 firing.phase, firing.due = Phase.CANCELLED, None
             else:
                 del firings[rule.name]
-            return Outcome.DISARMED, why()
+            return Outcome.DISARMED, _why(rule, moment, sites)
 
         alert = rule.alert(moment, sites)
         if firing is None and self.pulsed_before and self._pulsed_before_crash(rule, moment):
@@ -105,9 +97,11 @@ class Firings:
         stop_time_s, arrival = rule.settings.stop_time_s, alert.arrival_monotonic
         if may_wait and stop_time_s is not None and arrival is not None and arrival - stop_time_s > now:
             firing.due = arrival - stop_time_s
-            return Outcome.ARMED, why(f"it fires {stop_time_s:g} s before the arrival: ")
+            return Outcome.ARMED, _why(
+                rule, moment, sites, f"it fires {stop_time_s:g} s before the arrival: "
+            )
         self._fire(rule, firing, now)
-        return Outcome.FIRED, why()
+        return Outcome.FIRED, _why(rule, moment, sites)
 
     def _pulsed_before_crash(self, rule: Rule, moment: Moment) -> bool:
         found, hypocentre = self.pulsed_before.pop(rule.name, None), moment.outlook.quake.hypocentre
@@ -270,8 +264,12 @@ class Firings:
     def _decide(self, firing: Firing, outcome: Outcome, reason: str) -> None:
         alert = firing.alert
         self.decisions.append(
-            Decision(alert.rule, (alert.mode, alert.event_id), alert.serial, outcome, _says(reason))
+            (alert.rule, (alert.mode, alert.event_id), alert.serial, outcome, _says(reason))
         )
+
+
+def _why(rule: Rule, moment: Moment, sites: list[int], lead: str = "") -> Callable[[], str]:
+    return lambda: lead + rule.why(moment, sites)
 
 
 def _says(reason: str) -> Callable[[], str]:

@@ -26,8 +26,8 @@ class Outlook:
         self._fewest_stations: float = 0  # behind any estimate; asking for no more leaves none out
         if len(sites) <= FEW_SITES:
             self._fewest_stations = math.inf
-            for column in self._columns:
-                for each in column.estimates:
+            for _, _, estimates in self._columns:
+                for each in estimates:
                     if each and each.stations < self._fewest_stations:
                         self._fewest_stations = each.stations
 
@@ -106,4 +106,4 @@ def _given(quake: Quake, sites: Sequence[Site]) -> Column:
         )
         for value in quake.site_values
     }
-    return Column(GIVEN, True, [estimates.get(site.name) for site in sites])
+    return GIVEN, True, [estimates.get(site.name) for site in sites]

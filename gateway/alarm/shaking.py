@@ -167,7 +167,7 @@ class Shaking:
         for quake, asked, peaks in questions:
             measurements = tuple(replace(it.latest, time=it.heard + event.offset) for it in asked)
             columns = self._columns(replace(quake, measurements=measurements))
-            if any(any(column.estimates) for column in columns):
+            if any(any(estimates) for _, _, estimates in columns):
                 news |= raise_peaks(peaks, columns, self._sites)
                 for spell in asked:
                     if spell.event is None:

@@ -36,7 +36,8 @@ class Tracker:
         return report.issued < last[0] or (report.issued == last[0] and report.serial <= last[1])
 
     def track_for(self, report: Report, now: float) -> Track:
-        self._may_match |= report.series is Series.BROADCAST
+        if report.series is Series.BROADCAST:
+            self._may_match = True
         track = (
             self.running.get((report.mode, report.event_id))
             or (self._may_match and (self._by_alias(report) or self._by_origin(report)))

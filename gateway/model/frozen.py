@@ -9,7 +9,7 @@ _Value = TypeVar("_Value")
 
 _MAKE = """
 def make({parameters}):
-    value = new(thawed)
+    value = thawed()
     {assignments}
     value.__class__ = frozen
     return value
@@ -24,12 +24,8 @@ def quick_maker(frozen: Callable[_Fields, _Value]) -> Callable[_Fields, _Value]:
     """
     cls: Any = frozen
     init, names = cls.__init__, [field.name for field in fields(cls)]
-    writable = {"__slots__": (), "__setattr__": object.__setattr__, "__delattr__": object.__delattr__}
-    scope: dict[str, Any] = {
-        "frozen": cls,
-        "thawed": type(cls.__name__, (cls,), writable),
-        "new": object.__new__,
-    }
+    plain = {name: getattr(object, name) for name in ("__init__", "__setattr__", "__delattr__")}
+    scope: dict[str, Any] = {"frozen": cls, "thawed": type(cls.__name__, (cls,), {"__slots__": (), **plain})}
     parameters = ", ".join(["*", *names] if init.__code__.co_kwonlyargcount else names)
     exec(
         _MAKE.format(parameters=parameters, assignments="; ".join(f"value.{it} = {it}" for it in names)),

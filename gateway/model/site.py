@@ -10,6 +10,7 @@ from types import MappingProxyType
 EARTH_RADIUS_KM = 6371.0
 """The radius of the sphere on which distances are measured."""
 _AXIS_RATIO_SQUARED = (1 - 1 / 298.257222101) ** 2  # GRS80
+_RADIANS_PER_DEGREE = math.pi / 180
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,9 +50,10 @@ AREAS: Mapping[str, AreaInfo] = MappingProxyType(_read_areas())
 
 def unit_vector(latitude: float, longitude: float) -> tuple[float, float, float]:
     """The direction of a place from the earth's centre."""
-    geocentric = math.atan(_AXIS_RATIO_SQUARED * math.tan(math.radians(latitude)))
-    east = math.radians(longitude)
-    return math.cos(geocentric) * math.cos(east), math.cos(geocentric) * math.sin(east), math.sin(geocentric)
+    north, east = latitude * _RADIANS_PER_DEGREE, longitude * _RADIANS_PER_DEGREE
+    out, up = math.cos(north), _AXIS_RATIO_SQUARED * math.sin(north)
+    length = math.sqrt(out * out + up * up)
+    return out / length * math.cos(east), out / length * math.sin(east), up / length
 
 
 def distance_km(latitude: float, longitude: float, other_latitude: float, other_longitude: float) -> float:

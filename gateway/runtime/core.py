@@ -5,7 +5,7 @@ import logging
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
-from gateway.alarm.engine import Delivery, Engine
+from gateway.alarm.engine import Engine
 from gateway.model.channel import ChannelState
 from gateway.model.events import Discarded, Event, Missed, Trace
 from gateway.model.measurement import Measurement
@@ -48,7 +48,7 @@ class Core:
 
     def receive(self, report: Report, source: str, raw: bytes, received: float, *, dry: bool = False) -> None:
         try:
-            self.engine.receive(report, Delivery(source, raw, received, self.trust.trusted(), dry))
+            self.engine.receive(report, source, raw, received, self.trust.trusted(), dry)
         except Exception as error:
             self._broke(error)
             self.publish(Discarded(self.clock.time(), Trace(received), source, raw, describe(error)))

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gateway.alarm.engine import Delivery
 from gateway.config.model import Config
 from gateway.model.events import OperatorActed, Trace
 from gateway.model.report import Mode, Report
@@ -147,7 +146,7 @@ class Drills:
         if isinstance(decoded, Report) and decoded.mode is Mode.DRILL:
             decoded = replace(decoded, site_values=decoded.site_values + more)
             # Its times come from our own clock, so they are right whatever that says.
-            self._core.engine.receive(decoded, Delivery("drill", telegram, received, True, dry))
+            self._core.engine.receive(decoded, "drill", telegram, received, True, dry)
 
     def _note(self, operator: str, action: str, detail: str) -> None:
         self._core.publish(OperatorActed(self._core.clock.time(), Trace(), operator, action, detail))

@@ -3,7 +3,7 @@
 It shows that the path works before the watchdog is fed, and keeps its code paged in between earthquakes.
 """
 
-from gateway.alarm.engine import Delivery, Plan
+from gateway.alarm.engine import Plan
 from gateway.alarm.rule import Rule
 from gateway.alarm.rule_settings import RuleSettings
 from gateway.alarm.sandbox import Sandbox
@@ -46,7 +46,7 @@ class Rehearsal:
         engine.configure(self._plan)
         report = decode(self._telegram)
         if isinstance(report, Report):
-            engine.receive(report, Delivery("rehearsal", self._telegram, 0.0, True))
+            engine.receive(report, "rehearsal", self._telegram, 0.0, True)
         if len(self._plan.sites) > _MANY_SITES:  # once is enough, when a real telegram might wait for it
             self._plan = Plan(self._plan.sites[:1], (), self._plan.rules)
         return engine.board.state("spare.channel").on

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from gateway.alarm.engine import Delivery
 from gateway.alarm.sandbox import Sandbox
 from gateway.config.model import Config, ConfigError
 from gateway.model.events import Event, Observed, Trace
@@ -24,7 +23,7 @@ class Simulation(Sandbox):
         self.engine.configure(make_plan(config, self._entries))
 
     def receive(self, report: Report, source: str = "replay", *, clock_trusted: bool = True) -> None:
-        self.engine.receive(report, Delivery(source, b"", self.clock.monotonic(), clock_trusted))
+        self.engine.receive(report, source, b"", self.clock.monotonic(), clock_trusted)
         self.engine.advance()
         # A running gateway goes on without a failing method, but a replay that did would mislead.
         if failed := [entry.problem for entry in self._entries.values() if entry.problem]:

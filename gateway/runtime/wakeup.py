@@ -25,7 +25,7 @@ class Wakeup(asyncio.Future[None]):
     def now(self) -> None:
         """Run the task until it next waits. Tasks cannot nest, so from another task this is `soon`."""
         resume, context = self._sleeper or (None, None)
-        if resume is None or context is None or self.done() or asyncio.current_task() is not None:
+        if resume is None or context is None or self.done() or asyncio.current_task(self.get_loop()):
             return self.soon()
         self.remove_done_callback(resume)
         self.set_result(None)

@@ -8,15 +8,15 @@ from gateway.telegrams.bulletin import OBSERVATIONS, Bulletin
 from gateway.telegrams.code import FIRST_LINE, SERIES, read_code
 from gateway.telegrams.dmdata import read_json
 from gateway.telegrams.errors import TelegramError, one_line, quoted
-from gateway.telegrams.unpack import MAX_REPORT_BYTES, as_utf8, check_nodes, check_size, unpack
+from gateway.telegrams.unpack import MAX_REPORT_BYTES, PADDING, as_utf8, check_nodes, check_size, unpack
 from gateway.telegrams.wording import PRODUCTS, interpret, is_early_warning
 from gateway.telegrams.xml_layout import read_layout
 from gateway.telegrams.xml_tree import read_title, read_tree
 
 _OPENING_BYTES = 1024
+_SMALL_BYTES = 8192
 _MAX_CODE_BYTES = 2**17
-_PADDING = b" \t\r\n\x00\x01\x02\x03\x1a"
-_CONTROLS_AS_SPACES = bytes.maketrans(_PADDING[4:], b" " * len(_PADDING[4:]))
+_CONTROLS_AS_SPACES = bytes.maketrans(PADDING[4:], b" " * len(PADDING[4:]))
 # WMO's "TTAAii CCCC YYGGgg", JMA's domestic "name office" in katakana, or a binary format's own mark.
 _HEADING = re.compile(
     r"^ *([A-Z]{4}[0-9]{0,2} [A-Z]{4} [0-9]{6}|[ァ-ー]{2,}[0-9A-Z]* [ァ-ー]{2,})(?!\S)|\A(BUFR|GRIB)",
@@ -32,11 +32,9 @@ def decode(raw: bytes) -> Report | Bulletin:
     Other JMA products give a `Bulletin`. Bad input raises `TelegramError`, and nothing else is raised.
     """
     data = unpack(raw)
-    # The glance at the title spares a large bulletin from being converted to text.
-    likely_report = len(data) <= MAX_REPORT_BYTES and _TITLE_MARK.search(data, 0, _OPENING_BYTES)
-    if likely_report and (words := read_layout(data.strip(_PADDING))):
+    if suits_shortcut(data) and (words := read_layout(data)):
         return interpret(words)
-    text = as_utf8(data).strip(_PADDING)
+    text = as_utf8(data).strip(PADDING)
     if not text:
         raise TelegramError("the telegram is empty")
     if text.startswith((b"{", b"[")):
@@ -46,6 +44,13 @@ def decode(raw: bytes) -> Report | Bulletin:
     # On a line, a heading may come before the XML.
     start = 0 if text.startswith(b"<") else text.find(b"<?xml", 0, _OPENING_BYTES)
     return _decode_xml(text[start:]) if start >= 0 else _decode_text(text, data)
+
+
+def suits_shortcut(data: bytes) -> bool:
+    """A glance at the title spares a large bulletin from being converted to text."""
+    if len(data) <= _SMALL_BYTES:
+        return True
+    return len(data) <= MAX_REPORT_BYTES and _TITLE_MARK.search(data, 0, _OPENING_BYTES) is not None
 
 
 def _decode_xml(data: bytes) -> Report | Bulletin:

@@ -57,12 +57,12 @@ def _quake(quake: object) -> QuakeWords:
     position = member(quake, "hypocenter", "coordinate")
     numbers = (text_of(position, axis, "value") for axis in ("latitude", "longitude", "height"))
     latitude, longitude, height = (number if number[:1] in "+-" else f"+{number}" for number in numbers)
-    return QuakeWords(
-        origin_time=text_of(quake, "originTime"),
-        condition=text_of(quake, "condition"),
-        name=text_of(quake, "hypocenter", "name"),
-        coordinate=f"{latitude}{longitude}{height}/" if latitude and longitude else "",
-        magnitude=text_of(quake, "magnitude", "value"),
+    return (
+        text_of(quake, "originTime"),
+        text_of(quake, "condition"),
+        text_of(quake, "hypocenter", "name"),
+        f"{latitude}{longitude}{height}/" if latitude and longitude else "",
+        text_of(quake, "magnitude", "value"),
     )
 
 

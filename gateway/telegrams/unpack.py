@@ -13,6 +13,7 @@ MAX_BYTES = 4 * 2**20  # any product, packed or not; the largest VXSE53 seen has
 # JSON, and one with all its stations about 15,000 tags. The time goes with the tags more than with the bytes.
 MAX_REPORT_BYTES = 512 * 1024
 MAX_NODES = 50_000
+PADDING = b" \t\r\n\x00\x01\x02\x03\x1a"  # which a line may put round a telegram
 
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"

@@ -27,7 +27,7 @@ MAX_ENTRIES = 2000  # JMA has 188 areas and 665 real-time stations
 _DECIMAL = re.compile(r"[+-]?[0-9]{1,9}(?:\.[0-9]{1,20})?")
 _UNKNOWN = frozenset({"", "nan", "inf", "+inf", "-inf", "infinity", "-infinity", "不明", "over"})
 _EVENT_ID = re.compile(r"[0-9A-Za-z][0-9A-Za-z_.:-]{0,63}")
-_SERIAL = re.compile(r"[0-9]{1,6}")
+_SERIAL_DIGITS = 6
 _SHORTEST_TIME = len("20240101T000000")
 
 _Class = TypeVar("_Class")
@@ -76,7 +76,7 @@ def read_event_id(text: str) -> str:
 
 def read_serial(text: str, cancelled: bool = False) -> int:
     """A serial number. A cancel acts whatever its serial, so it may lack one."""
-    if _SERIAL.fullmatch(text):
+    if text.isdigit() and text.isascii() and len(text) <= _SERIAL_DIGITS:
         return int(text)
     if cancelled:
         return 0

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from gateway.model.intensity import Intensity
 from gateway.model.report import Area, Hypocentre, Mode, Report, Series, SiteValue, new_area, new_report
@@ -44,16 +44,8 @@ _COORDINATE = re.compile(r"([+-][0-9.]+)([+-][0-9.]+)([+-][0-9.]+)?/")
 
 # Code, kind code, intensity from and to, long-period class from and to, arrival time, "has arrived" note.
 AreaWords = Sequence[str]
-
-
-class QuakeWords(NamedTuple):
-    """The Earthquake element."""
-
-    origin_time: str
-    condition: str
-    name: str
-    coordinate: str  # ISO 6709, with the height in metres
-    magnitude: str
+# The Earthquake element: origin time, condition, name, coordinate (ISO 6709, height in metres), magnitude.
+QuakeWords = Sequence[str]
 
 
 @dataclass(slots=True)

@@ -1,12 +1,13 @@
 """A shortcut for XML that is laid out exactly as JMA writes it, in a fraction of a parser's time.
 
-One pattern spells the whole document, so whatever it matches is well-formed and means what `xml_tree`
-would read. It admits no comment, entity, other prefix, unknown element or other order. For any of those
-it gives nothing and `xml_tree` does the work, so a change at JMA costs time and never a report.
+One pattern spells the whole document, so whatever it matches is well-formed within its padding, and means
+what `xml_tree` would read. It admits no comment, entity, other prefix, unknown element or other order. For
+any of those it gives nothing and `xml_tree` does the work, so a change at JMA costs time and never a report.
 """
 
 import re
 
+from gateway.telegrams.unpack import PADDING
 from gateway.telegrams.values import bounded
 from gateway.telegrams.wording import (
     FINAL,
@@ -14,7 +15,6 @@ from gateway.telegrams.wording import (
     WARNED_AREAS,
     WARNED_KIND,
     WARNING_COMMENT,
-    QuakeWords,
     Wording,
 )
 from gateway.telegrams.xml_tree import NAMESPACES
@@ -23,6 +23,8 @@ _GAP = r"[ \t\r\n]*+"
 # Only characters that need no escape, in text or in an attribute.
 _TEXT = r'[^<>&"\x00-\x08\x0b\x0c\x0e-\x1f]*+'
 _WORD = r'[^<>&"\x00-\x20]*+'  # no white space, so nothing to trim
+_PADDED = f"[{PADDING.decode()}]*+"
+_UTF8 = "(?:UTF|utf)-8"
 _TITLES = "|".join(PRODUCTS)
 
 
@@ -150,7 +152,7 @@ _OBSERVATION = _element(
 
 # The document is matched in three stretches, so that the areas are passed over only once.
 _OPENING = re.compile(
-    rf"""<\?xml version=(?:"1\.0"|'1\.0') encoding=(?i:"utf-8"|'utf-8') ?\?>{_GAP}"""
+    rf"""{_PADDED}<\?xml version=(?:"1\.0"|'1\.0') encoding=(?:"{_UTF8}"|'{_UTF8}') ?\?>{_GAP}"""
     f"<Report{_namespace('r')}{_optional(_namespace('r', ':jmx'))}>{_GAP}{_CONTROL}{_HEAD}"
     f"<Body{_namespace('b')}{_namespace('e', ':jmx_eb')}>{_GAP}"
     + _optional(_field("NextAdvisory", "advisory"))
@@ -181,7 +183,7 @@ _CLOSING = re.compile(
     _optional(f"(?P<forecast></Forecast>{_GAP}</Intensity>{_GAP})")
     + _optional(_leaf("Text"))
     + _optional(_element("Comments", _WARNING_COMMENT))
-    + f"</Body>{_GAP}</Report>{_GAP}"
+    + f"</Body>{_GAP}</Report>{_PADDED}"
 )
 # These two search only what the patterns above have already checked.
 _WARNED_CODE = re.compile(f"<Code>([0-9]{{3}})</Code>{_GAP}</Area>")
@@ -207,8 +209,10 @@ def read_layout(data: bytes) -> Wording | None:
     while forecast and (area := _AREA.match(text, position)):
         areas.append(area.groups(""))
         position = area.end()
-    closing = _CLOSING.fullmatch(text, position)
-    if not closing or bool(closing["forecast"]) != bool(forecast):
+    if not (closing := _CLOSING.fullmatch(text, position)):
+        return None
+    forecast_end, comment = closing.groups("")
+    if bool(forecast_end) != bool(forecast):
         return None
     return Wording(
         title,
@@ -218,8 +222,8 @@ def read_layout(data: bytes) -> Wording | None:
         info_type,
         serial,
         FINAL in advisory,
-        closing["comment"] == WARNING_COMMENT,
-        QuakeWords(origin_time, condition, name, coordinate, magnitude) if rank else None,
+        comment == WARNING_COMMENT,
+        (origin_time, condition, name, coordinate, magnitude) if rank else None,
         rank,
         maximum,
         bounded(areas),

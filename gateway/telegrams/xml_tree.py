@@ -126,7 +126,7 @@ def _malformed(error: etree.XMLSyntaxError) -> TelegramError:
 
 def read_quake(root: Element) -> QuakeWords | None:
     """The Earthquake element, if it has a position or a magnitude."""
-    return next((QuakeWords(*_quake_texts(quake)) for quake in _quakes(root)), None)
+    return next(map(_quake_texts, _quakes(root)), None)
 
 
 def read_tree(data: bytes, title: str) -> Wording:

@@ -3,7 +3,6 @@
 import pytest
 
 from gateway.alarm import orders
-from gateway.alarm.engine import Delivery
 from gateway.api import Intensity, Mode, SiteValue
 from plant import SITE, START, Plant, rule
 
@@ -73,7 +72,7 @@ def test_a_rise_is_announced_after_a_stronger_earthquake_was_cancelled():
 
 def test_clear_ends_a_dry_drill_of_a_manual_rule():
     plant = Plant(rule(min_intensity=4, release='"manual"', drills="true"))
-    plant.engine.receive(plant.report("4", 10, mode=Mode.DRILL), Delivery("drill", b"", 0, True, dry=True))
+    plant.engine.receive(plant.report("4", 10, mode=Mode.DRILL), "drill", b"", 0, True, dry=True)
     assert plant.engine.firings.is_acting((Mode.DRILL, "A"))
     orders.clear(plant.engine, "operator")
     assert not plant.engine.firings.is_acting((Mode.DRILL, "A"))

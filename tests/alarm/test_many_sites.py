@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from gateway.alarm import outlook as outlooks
 from gateway.alarm import rule as rules
 from gateway.alarm.measures import Moment
-from gateway.alarm.outlook import Column, Outlook, Published
+from gateway.alarm.outlook import Outlook, Published
 from gateway.alarm.rule import Rule
 from gateway.alarm.rule_settings import RuleSettings
 from gateway.api import Area, Estimate, Estimates, Forecasted, Hypocentre, Intensity, Site, SiteValue
@@ -61,16 +61,16 @@ def in_lists(chance, column):
     """Some methods give a list for each field."""
     if chance.random() < 0.5:
         return column
+    method, pinpoint, estimates = column
     whole = chance.random() < 0.3
     rows = [
         estimate(chance)._replace(level=Intensity.ONE) if whole else it or Estimate(None, 0)
-        for it in column.estimates
+        for it in estimates
     ]
     levels, _, intensities, arrivals, lowers, *_ = map(list, zip(*rows, strict=True))
     own = {"stations": chance.choice([1, 2, 5]), "plum": chance.random() < 0.5}
-    return column._replace(
-        estimates=Estimates(levels=levels, intensities=intensities, arrivals=arrivals, lowers=lowers, **own)
-    )
+    lists = Estimates(levels=levels, intensities=intensities, arrivals=arrivals, lowers=lowers, **own)
+    return method, pinpoint, lists
 
 
 def scene(chance):
@@ -79,7 +79,7 @@ def scene(chance):
         for n in range(chance.randint(5, 12))
     ]
     columns = [
-        Column(
+        (
             f"m{n}",
             chance.random() < 0.6,
             [estimate(chance) if chance.random() < share else None for _ in sites],

@@ -5,7 +5,6 @@ from datetime import datetime
 import pytest
 from lxml import etree
 
-from gateway.alarm.engine import Delivery
 from gateway.api import JST, Area, Hypocentre, Intensity, Mode
 from gateway.cli import analysis
 from gateway.config.load import load_config
@@ -184,7 +183,7 @@ def test_the_sites_meter_is_the_reading_even_when_it_felt_the_earthquake_before_
         place = {"latitude": 35.0, "longitude": 137.0, "amplification": 1.48, "site": "plant"}
         past.engine.measure(Measurement(meter=meter, time=NOON, intensity=3.8, **place), "meters", 0, True)
     told = report("20250106120000", NOON)
-    past.engine.receive(told, Delivery("line", xml_telegram(told), 0, True))
+    past.engine.receive(told, "line", xml_telegram(told), 0, True)
     past.run_until(None)
     records = [record for event in past.drain() for record in records_of(event, {})]
     assert all(it.event_id.startswith("meter-") for it in records if it.kind == "observation")

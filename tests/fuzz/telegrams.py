@@ -10,8 +10,9 @@ from fuzz.registry import saved, target
 from gateway.api import Intensity, JmaFrame, Mode, Observation, Observed, Report, TelegramError, Trace
 from gateway.runtime.saved_telegrams import read_telegrams
 from gateway.telegrams import decode
-from gateway.telegrams.detect import _OPENING_BYTES, _TITLE_MARK
+from gateway.telegrams.detect import suits_shortcut
 from gateway.telegrams.observed import read_observation
+from gateway.telegrams.unpack import PADDING
 from gateway.telegrams.wording import interpret
 from gateway.telegrams.xml_layout import read_layout
 from gateway.telegrams.xml_tree import read_title, read_tree
@@ -134,8 +135,9 @@ def _laid_out():
 @target(_laid_out, corpus=["xml/bungo-2024/*.xml", "xml/live/*.xml"])
 def xml_shortcut(data):
     """What the shortcut takes is well-formed, and means the same to lxml."""
-    if not _TITLE_MARK.search(data, 0, _OPENING_BYTES) or (words := _outcome(read_layout, data)) is None:
+    if not suits_shortcut(data) or (words := _outcome(read_layout, data)) is None:
         return None
+    data = data.strip(PADDING)
     assert _outcome(interpret, words) == _outcome(interpret, read_tree(data, read_title(data)))
     return words
 

@@ -16,7 +16,7 @@ from gateway.telegrams import Bulletin, TelegramError, decode
 from gateway.telegrams.describe import as_json, as_lines
 from gateway.telegrams.files import split_file
 from gateway.telegrams.observed import read_observation
-from gateway.telegrams.unpack import MAX_BYTES
+from gateway.telegrams.unpack import MAX_BYTES, PADDING
 from gateway.telegrams.wording import interpret
 from gateway.telegrams.xml_layout import read_layout
 from gateway.telegrams.xml_tree import read_title, read_tree
@@ -176,13 +176,19 @@ def test_every_real_report_takes_the_shortcut_and_reads_as_the_parser_does():
         assert interpret(read_layout(data)) == interpret(read_tree(data, read_title(data)))
 
 
+def test_a_lines_padding_keeps_no_telegram_from_the_shortcut():
+    data = samples("xml/bungo-2024/77_01_03_*")[0]
+    assert read_layout(b"\x01\r\n\x02" + data + b"\x03\x00\x1a") == read_layout(data) is not None
+    assert read_layout(data + b"\x04") is None
+
+
 def test_whatever_the_shortcut_accepts_the_parser_reads_the_same():
     originals = [data for data in samples("xml/live/*", "xml/bungo-2024/77_01_0[35]_*") if len(data) < 12_000]
     accepted = 0
     for data in mutants("layout", originals, 12_000):
         if quick := read_layout(data):
             accepted += 1
-            parsed = read_tree(data, read_title(data))
+            parsed = read_tree(bare := data.strip(PADDING), read_title(bare))
             for name in quick.__slots__:
                 assert json.dumps(getattr(quick, name) or None) == json.dumps(getattr(parsed, name) or None)
     assert accepted > 500

@@ -46,7 +46,7 @@ class ModbusUnit:
         elif function == 16:
             request = struct.pack(">BHHBH", function, address, 1, 2, value)
         else:
-            request = struct.pack(">BHH", function, address, value)
+            request = function.to_bytes() + address.to_bytes(2) + value.to_bytes(2)
         await self._ask(request, request[:5], 5, poll)
 
     async def read(self, function: int, address: int, count: int) -> list[int]:
@@ -63,7 +63,7 @@ class ModbusUnit:
         self._transaction = self._framer.next_transaction_id(self._transaction)
         frame = self._framer.encode(request, self._unit, self._transaction)
         if self._tcp:
-            reply = (await self._link.ask(frame, partial(_find_tcp, frame), poll=poll))[7:]
+            reply = (await self._link.ask(frame, lambda it: _find_tcp(frame, it), poll=poll))[7:]
         else:
             reply = (await self._link.ask(frame, partial(self._find_rtu, start, size), poll=poll))[1:-2]
         if len(reply) == size and reply.startswith(start):

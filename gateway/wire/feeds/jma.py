@@ -73,13 +73,14 @@ class JmaFrame:
         start = max((payload[0] & 0x0F) * 4, BCH_BYTES)
         # Only a binary frame states its heading's length. The decoder finds text behind any other heading,
         # but packed data has to be found here.
+        telegram = payload[start + (payload[9] if self.kind in ("BI", "bI") else 0) :]
+        if telegram.startswith(b"<?xml"):
+            return telegram
         if packed := _PACKED.search(payload, start, start + _MAX_HEADING_BYTES + 4):
-            start = packed.start()
-        elif self.kind in ("BI", "bI"):
-            start += payload[9]
-        if start >= len(payload):
+            return payload[packed.start() :]
+        if not telegram:
             raise ValueError("a frame has nothing after its BCH and heading")
-        return payload[start:]
+        return telegram
 
     @property
     def test(self) -> bool:
@@ -119,39 +120,27 @@ class JmaReader:
     """
 
     def __init__(self) -> None:
-        self._data: bytes | bytearray = b""
+        self._data = bytearray()
         self._start = 0
+        self._awaited: tuple[int, str] | None = None  # the length and kind of the frame at `_start`
         self._searched = 0  # how much of the frame at `_start` is known to hide no other
         self._skipping = False
         self._tail = b""  # the end of the frame just before `_start`
 
     def feed(self, data: bytes) -> None:
         """Add bytes from the stream."""
-        if self._start == len(self._data):
-            self._data = data
-        elif isinstance(self._data, bytearray):
+        if self._start:
             del self._data[: self._start]
-            self._data += data
-        else:
-            self._data = bytearray(self._data[self._start :]) + data
-        self._start = 0
+            self._start = 0
+        self._data += data
 
     def next(self) -> JmaFrame | Junk | None:
         """The next frame or run of junk, or `None` when more bytes are needed."""
-        if self._skipping and not self._find_header():
+        if self._awaited is None and (junk := self._read_header()):
+            return junk
+        if self._awaited is None:
             return None
-        data, start = self._data, self._start
-        if len(data) - start < HEADER_BYTES:
-            return None
-        header = _HEADER.match(data, start)
-        if header is None:
-            if self._take_back_header():
-                return self.next()
-            return self._skip("bytes that are not a frame header")
-        length, kind = int(header[1]), header[2].decode()
-        limit = _MAX_CONTROL_BYTES if kind == "EN" else MAX_PAYLOAD_BYTES
-        if length > limit:
-            return self._skip(f"a frame of {length:,} bytes is over the limit of {limit:,}")
+        data, start, (length, kind) = self._data, self._start, self._awaited
         end = start + HEADER_BYTES + length
         # The usual frame ends just where the input does, and needs no search.
         if end != len(data) and (inner := self._find_inner_frame(end)):
@@ -160,7 +149,7 @@ class JmaReader:
             return Junk(f"a frame ended after {got:,} of its {length:,} bytes", self._sample(start, inner))
         if end > len(data):
             return None
-        payload = bytes(data[start + HEADER_BYTES : end])
+        payload = bytes(memoryview(data)[start + HEADER_BYTES : end])
         self._move_to(end)
         self._tail = payload[-_DATA_FRAME_BYTES:]
         return _new_frame(kind, payload)
@@ -170,6 +159,21 @@ class JmaReader:
         if self._skipping or self._start == len(self._data):
             return None
         return Junk("the stream ended inside a frame", self._sample(self._start, len(self._data)))
+
+    def _read_header(self) -> Junk | None:
+        if (self._skipping and not self._find_header()) or len(self._data) - self._start < HEADER_BYTES:
+            return None
+        header = _HEADER.match(self._data, self._start)
+        if header is None:
+            if self._take_back_header():
+                return self._read_header()
+            return self._skip("bytes that are not a frame header")
+        length, kind = int(header[1]), header[2].decode()
+        limit = _MAX_CONTROL_BYTES if kind == "EN" else MAX_PAYLOAD_BYTES
+        if length > limit:
+            return self._skip(f"a frame of {length:,} bytes is over the limit of {limit:,}")
+        self._awaited = length, kind
+        return None
 
     def _find_header(self) -> bool:
         found = _NEXT_HEADER.search(self._data, self._start)
@@ -181,7 +185,7 @@ class JmaReader:
         """A frame that was a few bytes short looked whole once it had taken the start of the next."""
         found = _NEXT_HEADER.search(self._tail + self._data[self._start : self._start + HEADER_BYTES - 1])
         if found:
-            self._data = self._tail[found.start() :] + self._data[self._start :]
+            self._data[: self._start] = self._tail[found.start() :]
             self._move_to(0)
         return found is not None
 
@@ -198,7 +202,7 @@ class JmaReader:
         return junk
 
     def _move_to(self, position: int) -> None:
-        self._start, self._searched, self._tail = position, 0, b""
+        self._start, self._awaited, self._searched, self._tail = position, None, 0, b""
 
     def _sample(self, start: int, end: int) -> bytes:
         return bytes(self._data[start : min(end, start + _SAMPLE_BYTES)])

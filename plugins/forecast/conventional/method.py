@@ -1,7 +1,6 @@
 """The conventional method: what a hypocentre and a magnitude mean at each site."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from pydantic import Field
 
@@ -26,13 +25,9 @@ class ConventionalSettings(Settings):
     """The number of that licence."""
 
 
-class _Known(NamedTuple):
-    """What can be computed for one state of an earthquake."""
-
-    rupture: Rupture
-    stations: int
-    shallow: bool  # enough for an intensity
-    origin_time: float | None  # None when no arrival can be given
+# The rupture, its stations, whether it is shallow enough for an intensity, and the origin time if an
+# arrival can be given.
+_Known = tuple[Rupture, int, bool, float | None]
 
 
 class Conventional(Forecast[ConventionalSettings]):
@@ -64,7 +59,7 @@ class Conventional(Forecast[ConventionalSettings]):
             return None
         if at.latitude is None or at.longitude is None or at.depth_km is None or at.magnitude is None:
             return None
-        return _Known(
+        return (
             Rupture(at.latitude, at.longitude, max(at.depth_km, 0.0), at.magnitude),
             quake.hypocentre_stations,
             at.depth_km <= self.settings.max_depth_km,
