@@ -50,7 +50,7 @@ class TestMqtt(OutputSuite):
 @asynccontextmanager
 async def process(*command):
     started = await asyncio.create_subprocess_exec(
-        *command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        *command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, limit=2**20
     )
     try:
         yield started
@@ -178,6 +178,16 @@ async def test_home_assistant_gets_everything_again_when_it_starts(mosquitto, tm
     states = entities(heard)
     assert (states["alarm_alarm"], states["alarm_class"]) == ("ON", "5-")
     assert states["alarm_arrival"].endswith("+09:00")
+
+
+async def test_home_assistants_start_with_many_channels_keeps_the_link(mosquitto, tmp_path):
+    channels = "".join(f"\nchannels.{name} = {{}}" for name in ["alarm", *(f"c{n}" for n in range(70))])
+    async with mosquitto.running(), running(config(mosquitto.settings + channels), tmp_path) as gateway:
+        await gateway.until_state("outputs.out", EntryState.READY)
+        async with mosquitto.subscriber() as heard:
+            await mosquitto.publish("homeassistant/status", "online")
+            await until(lambda: "eew/out/c69/state" in heard)
+        assert "offline" not in heard[ONLINE]
 
 
 async def test_no_entity_looks_live_in_a_drill(mosquitto, tmp_path):

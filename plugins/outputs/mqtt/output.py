@@ -139,20 +139,23 @@ class Mqtt(Output[MqttSettings]):
         """Answer Home Assistant's starts, and notice at once when the broker goes."""
         with suppress(aiomqtt.MqttError, OSError):
             if self.settings.discovery:
-                await self._announce(client, [self._config])
+                await self._announce(client)
                 await client.subscribe(f"{self.settings.discovery_prefix}/status", qos=1)
             async for message in client.messages:
                 # A retained one is no new start.
                 if message.payload == b"online" and not message.retain:
-                    again = [self._config]
-                    for channel, state in self._states.items():
-                        again += self._publications(channel, state, dict(self._flags_of(channel, state)))
-                    await self._announce(client, again)
+                    await self._announce(client)
+                    for channel in list(self._states):  # in turn, or many would overfill the client's queue
+                        await self._repeat(client, channel, self._states[channel])
         self.context.lost("the connection to the broker was lost")
 
-    async def _announce(self, client: Client, publications: list[Publication]) -> None:
+    async def _repeat(self, client: Client, channel: str, state: ChannelState) -> None:
         async with asyncio.timeout(self.settings.timeout_s):
-            refused = await client.publish_all(publications)
+            await client.publish_all(self._publications(channel, state, dict(self._flags_of(channel, state))))
+
+    async def _announce(self, client: Client) -> None:
+        async with asyncio.timeout(self.settings.timeout_s):
+            refused = await client.publish_all([self._config])
         if self._config.topic in refused:
             self.context.fault("discovery", f"the broker refused {refused[self._config.topic]}")
         else:

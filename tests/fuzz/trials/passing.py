@@ -1,14 +1,18 @@
 """Trials: what outputs keep of the messages that they pass on."""
 
-import logging
 import re
-from unittest.mock import patch
+from types import SimpleNamespace
+
+import pytest
 
 from fakes.mqtt import FakeBroker
 from fuzz.trials.kit import at, connect, feed, trial
 from gateway.api import Mode
 from gateway.testing.harness import until
 from gateway.testing.telegrams import make_report
+from gateway_plugins.outputs.mqtt.client import Publication
+from gateway_plugins.outputs.mqtt.output import Mqtt
+from gateway_plugins.outputs.mqtt.settings import MqttSettings
 
 _STARTED = b"\x30\x1d\x00\x14homeassistant/status\x00online"  # a PUBLISH of MQTT 5
 
@@ -33,15 +37,6 @@ async def passed_telegrams(gateway, stack):
     assert await passed() == 1
 
 
-async def _with_broker(gateway, stack, channels):
-    """Returns the broker, once it has the state of every channel."""
-    broker = await stack.enter_async_context(FakeBroker())
-    keys = ", ".join(f"channels.c{n} = {{}}" for n in range(channels))
-    await gateway.add(stack, f'outputs.x = {{ plugin = "mqtt", connect = "{broker.address}", {keys} }}')
-    await until(lambda: sum(it.topic.endswith("/signal") for it in broker.messages) >= channels, 30)
-    return broker
-
-
 def _announcements(broker):
     return sum(it.topic.endswith("/config") for it in broker.messages)
 
@@ -49,7 +44,10 @@ def _announcements(broker):
 @trial
 async def mqtt_incoming(gateway, stack):
     """Home Assistant starts 100 times before the broker has confirmed the answer to its first start."""
-    broker = await _with_broker(gateway, stack, 1)
+    broker = await stack.enter_async_context(FakeBroker())
+    keys = f'plugin = "mqtt", connect = "{broker.address}", channels.a = {{}}'
+    await gateway.add(stack, f"outputs.x = {{ {keys} }}")
+    await until(lambda: broker.payloads("eew/x/a/signal"), 30)
     await gateway.alarm_ms()  # by when it has subscribed
     (link,) = broker._links
     link.transport.write(_STARTED * 100)
@@ -59,11 +57,12 @@ async def mqtt_incoming(gateway, stack):
 
 @trial
 async def mqtt_outgoing(gateway, stack):
-    """When Home Assistant starts, four messages go out for each channel."""
-    broker = await _with_broker(gateway, stack, 70)
-    await gateway.alarm_ms()
-    (link,) = broker._links
-    stack.enter_context(patch.object(logging.getLogger("asyncio"), "disabled", True))  # of the broker's end
-    link.transport.write(_STARTED)
-    await until(lambda: gateway.records("entry", "the connection to the broker was lost"))
-    await until(lambda: len(broker.payloads("eew/x/c69/signal")) == 2)
+    broker = await stack.enter_async_context(FakeBroker())
+    settings = MqttSettings(connect=broker.address, discovery=False, channels={"a": {}})
+    output = Mqtt(settings, SimpleNamespace(name="x", lost=lambda reason: None))
+    await output.open()
+    stack.push_async_callback(output.close)
+    await output._client.publish_all([Publication("a", b"")] * 256)
+    with pytest.raises(ConnectionError):
+        await output._client.publish_all([Publication("a", b"")] * 257)
+    await until(lambda: len(broker.messages) == 512)
