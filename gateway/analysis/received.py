@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gateway.analysis.shock import Felt, Progress, Shock
 from gateway.analysis.stations import Witness
+from gateway.journal.damage import naming_damage
 from gateway.journal.history import Query, read_records
 from gateway.journal.records import Record
 from gateway.model.intensity import Intensity
@@ -85,7 +86,8 @@ def read_journal(folder: Path, site: Site, progress: Progress) -> tuple[Received
     kinds = ("telegram", "forecast", "observation", "measurement")
     for record in read_records(folder, Query(kinds=kinds, raw=True)):
         progress("reading", int(record.time - first.time), int(last.time - first.time))
-        reader.take(record)
+        with naming_damage():
+            reader.take(record)
     return reader.finish(), (first.time, last.time)
 
 

@@ -11,12 +11,12 @@ import click
 
 from gateway.cli.common import Time, config_option, echo_json, echo_table, json_option, plain_errors, plain_id
 from gateway.config.last_good import find_places
+from gateway.journal.damage import naming_damage
 from gateway.journal.export import csv_lines
 from gateway.journal.history import QuakeEntry, Query, outcome_of, read_quakes, read_records
 from gateway.journal.records import KINDS, Record
 from gateway.journal.schema import JournalError
 from gateway.model.time import iso_time
-from gateway.paperwork.damage import naming_damage
 
 _NEWEST = 100
 _NOT_IN_A_NAME = re.compile(r"[^\w-]", re.ASCII)

@@ -12,10 +12,10 @@ import click
 from gateway.cli.common import Time, config_option, plain_errors, plain_id
 from gateway.config.last_good import find_places, load_or_last_good
 from gateway.config.model import Config
+from gateway.journal.damage import naming_damage
 from gateway.journal.schema import FILE_NAME, JournalError
 from gateway.model.report import Mode
 from gateway.paperwork.commissioning import commissioning_record
-from gateway.paperwork.damage import naming_damage
 from gateway.paperwork.event import event_report
 from gateway.paperwork.journal import Rows, no_rows, open_rows
 from gateway.paperwork.paper import Paper, as_html, as_text

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from gateway.config.model import Config
 from gateway.config.references import channel_uses
+from gateway.journal.damage import Unanswerable
 from gateway.journal.records import Record
 from gateway.paperwork import parts
-from gateway.paperwork.damage import NoPaper
 from gateway.paperwork.journal import (
     ACTION,
     SWITCHED_ON,
@@ -29,7 +29,7 @@ _ORDERS = "('drill', 'cancel drill', 'drill skipped', 'end drill', 'test window'
 def commissioning_record(
     rows: Rows, config: Config, say: Words, now: float, since: float | None = None, until: float | None = None
 ) -> Paper:
-    """Raises `NoPaper` for a period that ends before it begins, or lies outside the calendar."""
+    """Raises `Unanswerable` for a period that ends before it begins, or lies outside the calendar."""
     start, end = since or 0.0, now if until is None else until
     period = _period(say, start, end)
     channels = config.channels()
@@ -74,9 +74,9 @@ def _period(say: Words, start: float, end: float) -> str:
     try:
         first, last = when(start), when(end)
     except (ValueError, OverflowError) as error:
-        raise NoPaper(str(error)) from None
+        raise Unanswerable(str(error)) from None
     if start >= end:
-        raise NoPaper(f"the period ends at {last}, which is not after its start")
+        raise Unanswerable(f"the period ends at {last}, which is not after its start")
     return say("commissioning.between", first if start else say("commissioning.start"), last)
 
 

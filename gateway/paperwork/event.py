@@ -4,11 +4,11 @@ import json
 from dataclasses import dataclass
 
 from gateway.config.model import Config
+from gateway.journal.damage import Unanswerable
 from gateway.journal.records import Record
 from gateway.model.intensity import Intensity
 from gateway.model.time import iso_time
 from gateway.paperwork import parts
-from gateway.paperwork.damage import NoPaper
 from gateway.paperwork.journal import (
     MAX_ROWS,
     SWITCHED_ON,
@@ -30,7 +30,7 @@ _LINKED_WITHIN_S = 5.0
 _MAX_SITES = 100
 
 
-class UnknownEvent(NoPaper):
+class UnknownEvent(Unanswerable):
     """The journal has no such event."""
 
 

@@ -168,7 +168,7 @@ def _from_journal(event_id: str, config: Config) -> list[Report]:
         for record in read_records(
             config.file.data_dir, Query(event_id=event_id, kinds=["telegram"], raw=True)
         ):
-            if record.raw and record.data["verdict"] in ("new", "adds"):
+            if record.raw and record.data.get("verdict") in ("new", "adds"):
                 try:
                     decoded = decode(record.raw)
                 except TelegramError:

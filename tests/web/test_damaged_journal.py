@@ -87,3 +87,10 @@ async def test_a_wrong_request_is_not_taken_for_damage(site):
     assert (await viewer.get("/paperwork/event?event_id=absent")).status == 404
     for period in ("since=2030-01-02&until=2030-01-01", "until=0001-01-01", "until=9999-12-31T23:59-23:59"):
         assert (await viewer.get(f"/paperwork/commissioning?{period}")).status == 400
+
+
+async def test_a_backtest_names_the_damage(site, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "data/journal.db", timeout=30)) as database, database:
+        database.execute("UPDATE records SET data = '{}' WHERE kind = 'forecast'")
+    result = CliRunner().invoke(main, ["backtest", "-c", site.path], catch_exceptions=False)
+    assert result.exit_code and "has a damaged record" in result.stderr

@@ -14,10 +14,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from gateway.journal.damage import naming_damage
 from gateway.journal.history import record_of
 from gateway.journal.records import Record
 from gateway.journal.schema import FILE_NAME, JournalError, open_for_reading
-from gateway.paperwork.damage import naming_damage
 
 from ..call import Problem
 from ..service import Service

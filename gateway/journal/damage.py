@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from gateway.journal.schema import JournalError
 
 
-class NoPaper(ValueError):
+class Unanswerable(ValueError):
     """What was asked for is wrong, and the journal is not."""
 
 
@@ -19,7 +19,7 @@ def naming_damage() -> Iterator[None]:
     """
     try:
         yield
-    except (NoPaper, UnicodeEncodeError):  # the second comes of what was typed, or of the terminal
+    except (Unanswerable, UnicodeEncodeError):  # the second comes of what was typed, or of the terminal
         raise
     except (LookupError, TypeError, AttributeError, ArithmeticError, ValueError) as error:
         cause = repr(error).partition("\n")[0][:100]  # enough to tell a fault of ours from damage
