@@ -85,4 +85,4 @@ async def popup_earthquakes(gateway, stack):
     for number in range(65):
         alerts.hear("gateway", Alert(event_id=str(number), mode="live"), 0)
     cancels = [Alert(event_id=it, mode="live", cancelled=True) for it in "01"]
-    assert [alerts.hear("gateway", it, 10) for it in cancels] == [None, "cancel"]
+    assert [alerts.hear("gateway", it, 10, first=True) for it in cancels] == [None, "cancel"]
