@@ -159,6 +159,8 @@ class Board:
             elif channel.announced is not None and channel.announced.event_id not in events:
                 channel.announced = alert  # a rise now counts from the earthquake that is left
             channel.events.update(events)
+            if len(channel.events) > 2 * _MAX_HOLDS:  # a channel that is never released must not hoard IDs
+                channel.events &= {hold.alert.event_id for hold in holds if hold.alert}
         return new_state(True, lead.cause, alert, False, announcement, pulse_s)
 
 

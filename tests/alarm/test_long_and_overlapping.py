@@ -70,6 +70,15 @@ def test_a_rise_is_announced_after_a_stronger_earthquake_was_cancelled():
     assert plant.state().announcement > before
 
 
+def test_a_channel_that_is_never_released_forgets_old_earthquakes_and_announces_each_new_one_once():
+    plant = Plant(rule(min_intensity=3, release='"manual"'))
+    for number in range(300):
+        for _ in range(2):
+            plant.send("4", at=number, event=f"quake {number}")
+    assert plant.state().announcement == 300
+    assert "'quake 0'" not in repr(vars(plant.engine.board))
+
+
 def test_clear_ends_a_dry_drill_of_a_manual_rule():
     plant = Plant(rule(min_intensity=4, release='"manual"', drills="true"))
     plant.engine.receive(plant.report("4", 10, mode=Mode.DRILL), "drill", b"", 0, True, dry=True)
