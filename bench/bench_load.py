@@ -1,5 +1,6 @@
 """200 telegrams a second for a minute, and memory over 100,000 reports."""
 
+import os
 import re
 import statistics
 import time
@@ -14,7 +15,7 @@ from gateway.runtime.control_socket import ask
 from gateway.testing.jma_line import frame
 
 RATE, SECONDS = 200, 60
-REPORTS, REPORTS_AN_EVENT = 100_000, 20
+REPORTS, REPORTS_AN_EVENT = int(os.environ.get("REPORTS", 100_000)), 20
 _SOAK_RATE = 300
 
 
