@@ -35,6 +35,7 @@ class Core:
         self.unread: dict[str, bool] = {}  # channels to read before writing: True where a rule is manual
         self.held_before: set[str] | None = None  # the channels in an earlier run's state, if it left any
         self.obey: Callable[[str, Mapping[str, Any], str], Awaitable[str]] | None = None  # a source's order
+        self.reading: set[asyncio.Task[None]] = set()  # observations that have come, and are being decoded
         self._timer: asyncio.TimerHandle | None = None
         self._last: tuple[bytes, Report | Bulletin] | None = None
         self._last_missed: dict[str, int] = {}

@@ -14,7 +14,7 @@ from gateway.runtime.clock import SystemClock
 from gateway.runtime.control import serve_control
 from gateway.runtime.core import Core
 from gateway.runtime.drills import Drills
-from gateway.runtime.entries import Entry
+from gateway.runtime.entries import STOP_WITHIN_S, Entry
 from gateway.runtime.obey import obey
 from gateway.runtime.plan import make_entries, make_plan, require_working
 from gateway.runtime.rehearsal import Rehearsal
@@ -165,5 +165,7 @@ class Gateway:
         await asyncio.gather(*self._watches.values(), return_exceptions=True)
         self.core.health.faults.clear()  # stopping is no recovery, so none is reported
         await asyncio.gather(*(entry.stop() for entry in self.entries.values()), self._web.close())
+        if self.core.reading:
+            await asyncio.wait(self.core.reading, timeout=STOP_WITHIN_S)  # so that the journal gets them
         await self.core.bus.close()
         self.core.close()

@@ -89,8 +89,9 @@ class SourceEntry(Entry):
             self.discard("too many observation telegrams at once", raw)
         else:
             task = asyncio.create_task(self._read(bulletin, raw, mode))
-            self._reading.add(task)
-            task.add_done_callback(self._reading.discard)
+            for tasks in (self._reading, self._core.reading):
+                tasks.add(task)
+                task.add_done_callback(tasks.discard)
 
     async def _read(self, bulletin: Bulletin, raw: bytes, mode: Mode) -> None:
         try:

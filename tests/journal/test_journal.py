@@ -4,6 +4,7 @@ import json
 import os
 import sqlite3
 import subprocess
+import time
 from contextlib import closing
 
 import numpy as np
@@ -29,6 +30,7 @@ from gateway.journal.records import Record
 from gateway.journal.schema import MIGRATIONS, JournalError, open_for_writing
 from gateway.journal.state import load_state
 from gateway.journal.store import Store
+from gateway.runtime import source_entry
 from gateway.testing.harness import running, until
 from gateway.testing.telegrams import make_report, observation_telegram, xml_telegram
 from plant import START, near, rule, shaking, wired
@@ -72,6 +74,16 @@ async def test_an_earthquake_is_recorded_from_raw_telegram_to_observation(plc, t
     assert (quake["forecast"], quake["observed"], quake["fired"]) == ({"plant": "4"}, {"plant": "5-"}, ["r"])
     assert (await eewgw("history", "-c", config, "--csv", tmp_path / "out.csv"))[0] == 0
     assert '=""20300101000000""' in (tmp_path / "out.csv").read_text("utf-8-sig")
+
+
+async def test_an_observation_still_being_read_at_the_stop_is_recorded(plc, tmp_path, monkeypatch):
+    read = source_entry.read_observation
+    monkeypatch.setattr(source_entry, "read_observation", lambda it: time.sleep(0.2) or read(it))
+    seen = {"areas": {"621": Intensity.FOUR}, "stations": {}, "product": "VXSE53", "mode": Mode.LIVE}
+    async with running(wired(plc, STOP), tmp_path) as gw:
+        gw.deliver(observation_telegram(Observation(event_id="20300101000000", issued=START, **seen)))
+    (summary,) = summaries(tmp_path / "data", kinds=["observation"])
+    assert summary.endswith("4 in the area of plant")
 
 
 async def test_a_method_that_gives_numpys_numbers_is_recorded_and_its_alert_saved(plc, tmp_path):
