@@ -165,6 +165,7 @@ class Gateway:
         await asyncio.gather(*self._watches.values(), return_exceptions=True)
         self.core.health.faults.clear()  # stopping is no recovery, so none is reported
         await asyncio.gather(*(entry.stop() for entry in self.entries.values()), self._web.close())
+        # Not in a source's own stop: at a reload, that would keep the new entries waiting to connect.
         if self.core.reading:
             await asyncio.wait(self.core.reading, timeout=STOP_WITHIN_S)  # so that the journal gets them
         await self.core.bus.close()
